@@ -1,0 +1,1 @@
+"""Rounds in, alerts on emerging bundles out."""

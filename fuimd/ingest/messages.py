@@ -1,0 +1,217 @@
+"""One JSON message in, one netted basket out."""
+
+import codecs
+from collections import Counter
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import msgspec
+
+from fuimd.ingest.field_map import FieldMap
+from fuimd.ingest.timestamps import parse_time
+from fuimd.model.basket import Basket
+from fuimd.model.catalogue import NOT_BOUGHT, Catalogue
+from fuimd.model.errors import BadMessageError, SettingsError
+from fuimd.model.text import quoted
+from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY, MAX_TIME, MICRO, NO_TIME
+from fuimd.settings.schema import Settings
+
+_LEAST_QUANTITY = 0.5 / MICRO
+_SCHEMA_REGISTRY_PREFIX = 5
+_ONLY_JSON = "fuimd reads only JSON, so convert the topic first"
+
+
+class MessageDecoder:
+    """Decodes messages under the settings' limits, and counts the lines that it leaves out."""
+
+    def __init__(self, settings: Settings, catalogue: Catalogue) -> None:
+        if settings.group_by in ("items", "ts"):
+            raise SettingsError(f"--group-by {settings.group_by}: name a field such as store")
+        self.left_out: Counter[str] = Counter()
+        self._settings = settings
+        self._catalogue = catalogue
+        self._plain = not catalogue.changes_lines
+        self._field_map = FieldMap(settings.field, settings.group_by) if settings.field else None
+        self._group_attribute = (
+            settings.group_by if settings.group_by in ("store", "id") else "group"
+        )
+        self._type = _message_type(settings)
+        self._decode_standard = msgspec.json.Decoder(self._type, strict=False).decode
+
+    def decode(self, data: bytes, record_time: int = NO_TIME) -> Basket | None:
+        """Return the basket, or None for a tombstone in an envelope. Raises BadMessageError."""
+        if len(data) > self._settings.max_message_bytes:
+            raise BadMessageError(
+                "too_large",
+                f"{len(data):,} bytes is past --max-message-bytes {self._settings.max_message_bytes}",
+            )
+        if self._field_map is None:
+            try:
+                message = self._decode_standard(data)
+            except (ValueError, msgspec.MsgspecError, RecursionError):
+                pass  # The general path unwraps it, or says what is wrong.
+            else:
+                return self._basket(message, record_time)
+        value = _unwrap(data)
+        return None if value is None else self.convert(value, record_time)
+
+    def convert(self, value: object, record_time: int = NO_TIME) -> Basket:
+        """Like `decode`, for a message that is already a Python value."""
+        if not isinstance(value, Mapping):
+            raise BadMessageError(
+                "invalid", f"expected an object with `items`, got {quoted(value)}"
+            )
+        if self._field_map:
+            value = self._field_map.reshape(dict(value))
+        try:
+            message = msgspec.convert(value, self._type, strict=False)
+        except (ValueError, msgspec.MsgspecError, OverflowError) as error:
+            raise _explain(str(error)) from None
+        return self._basket(message, record_time)
+
+    def _basket(self, message: Any, record_time: int) -> Basket:
+        lines = message.items
+        items = [line.item if type(line.item) is str else self._name(line.item) for line in lines]
+        quantities = [line.quantity for line in lines]
+        amounts = [line.amount for line in lines]
+        if None in amounts and self._catalogue.prices is None:
+            amounts = _priced(lines)
+        if not (
+            self._plain
+            and len(set(items)) == len(items)
+            and (not items or min(quantities) > _LEAST_QUANTITY)
+        ):
+            items, quantities, amounts = self._net(items, quantities, amounts)
+        if message.ts is not None:
+            time = parse_time(message.ts, self._settings.timezone)
+        else:
+            time = record_time if 0 <= record_time < MAX_TIME else NO_TIME
+        basket = Basket(
+            items, quantities, amounts, self._label(message.id), time, self._label(message.store)
+        )
+        if self._settings.group_by:
+            basket.group = self._label(getattr(message, self._group_attribute))
+        return basket
+
+    def _name(self, number: int) -> str:
+        if abs(number) >= 10**38:
+            raise BadMessageError("too_large", "a numeric id has more than 38 digits")
+        return str(number)
+
+    def _label(self, value: str | int | None) -> str | None:
+        if isinstance(value, int):
+            return self._name(value).lower()
+        return value or None
+
+    def _net(
+        self, items: list[str], quantities: list[float], amounts: list[float]
+    ) -> tuple[list[str], list[float], list[float]]:
+        catalogue = self._catalogue
+        sums: dict[str, tuple[float, float, int]] = {}
+        for item, quantity, amount in zip(items, quantities, amounts, strict=True):
+            if reason := catalogue.reason_to_leave_out(item):
+                self.left_out[reason] += 1
+                continue
+            if catalogue.prices is not None:
+                amount = quantity * catalogue.prices[item]
+            quantity_so_far, amount_so_far, lines = sums.get(item, (0.0, 0.0, 0))
+            sums[item] = (quantity_so_far + quantity, amount_so_far + amount, lines + 1)
+        net_quantities: dict[str, float] = {}
+        net_amounts: dict[str, float] = {}
+        for item, (quantity, amount, lines) in sums.items():
+            if quantity <= _LEAST_QUANTITY:
+                self.left_out[NOT_BOUGHT] += lines
+                continue
+            mined = catalogue.categories[item] if catalogue.by_category else item
+            net_quantities[mined] = net_quantities.get(mined, 0.0) + quantity
+            net_amounts[mined] = net_amounts.get(mined, 0.0) + amount
+        return list(net_quantities), list(net_quantities.values()), list(net_amounts.values())
+
+
+def _message_type(settings: Settings) -> Any:
+    """The standard message as a msgspec type, so that the limits are checked while decoding."""
+    name: Any = Annotated[str, msgspec.Meta(min_length=1, max_length=settings.max_name_length)]
+    label: Any = Annotated[str, msgspec.Meta(max_length=settings.max_name_length)] | int | None
+    money: Any = Annotated[float, msgspec.Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None
+    quantity: Any = Annotated[float, msgspec.Meta(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
+    line: Any = msgspec.defstruct(
+        "Line",
+        [("item", name | int), ("quantity", quantity), ("unit_price", money, None),
+         ("amount", money, None)],
+        gc=False,
+    )  # fmt: skip
+    fields: list[Any] = [
+        ("items", Annotated[list[line], msgspec.Meta(max_length=settings.max_lines)]),
+        ("id", label, None),
+        ("ts", str | float | None, None),
+        ("store", label, None),
+    ]
+    if settings.group_by not in (None, "store", "id"):
+        fields.append(("group", label | bool, msgspec.field(default=None, name=settings.group_by)))
+    return msgspec.defstruct("Message", fields, gc=False)
+
+
+def _priced(lines: list[Any]) -> list[float]:
+    try:
+        amounts = [
+            line.quantity * line.unit_price if line.amount is None else line.amount
+            for line in lines
+        ]
+    except TypeError:
+        item = next(line.item for line in lines if line.amount is None and line.unit_price is None)
+        raise BadMessageError(
+            "invalid", f"item {quoted(item)} has no amount or unit_price, and --prices gives none"
+        ) from None
+    if max(amounts) > MAX_AMOUNT or min(amounts) < -MAX_AMOUNT:
+        raise BadMessageError("invalid", f"a line's quantity × unit_price is past ±{MAX_AMOUNT:g}")
+    return amounts
+
+
+def _unwrap(data: bytes) -> object:
+    """Parse JSON, less Schema Registry's prefix and Kafka Connect's envelope."""
+    if data.startswith(b"Obj\x01"):
+        raise BadMessageError("not_json", f"this is an Avro container; {_ONLY_JSON}")
+    if data.startswith(b"\0") and len(data) > _SCHEMA_REGISTRY_PREFIX:
+        data = data[_SCHEMA_REGISTRY_PREFIX:]
+        if not data.lstrip().startswith(b"{"):
+            raise BadMessageError(
+                "not_json", f"this looks like Avro or Protobuf from Schema Registry; {_ONLY_JSON}"
+            )
+    value = _parse(data.removeprefix(codecs.BOM_UTF8))
+    if isinstance(value, dict) and "payload" in value and "schema" in value:
+        payload = value["payload"]
+        return _parse(payload.encode()) if isinstance(payload, str) else payload
+    if value is None:
+        raise BadMessageError("invalid", "expected an object with `items`, got null")
+    return value
+
+
+def _parse(data: bytes) -> object:
+    try:
+        return msgspec.json.decode(data)
+    except UnicodeDecodeError:
+        raise BadMessageError("not_json", "the message is not valid UTF-8") from None
+    except RecursionError:
+        raise BadMessageError("not_json", "the JSON is nested too deeply") from None
+    except msgspec.ValidationError as error:
+        raise _explain(str(error)) from None
+    except (ValueError, msgspec.MsgspecError) as error:
+        detail = str(error)
+        if any(byte < 32 and byte not in b"\t\r\n" for byte in data[:64]):
+            detail = f"this is binary, perhaps Avro or Protobuf; {_ONLY_JSON}"
+        elif b"NaN" in data or b"Infinity" in data:
+            detail += "; JSON has no NaN or Infinity"
+        raise BadMessageError("not_json", detail) from None
+
+
+def _explain(problem: str) -> BadMessageError:
+    """Turn msgspec's complaint, which names the place, into a refusal that names the option."""
+    if "`array` of length <=" in problem:
+        return BadMessageError("too_large", f"too many lines for --max-lines: {problem}")
+    if "`str` of length <=" in problem:
+        return BadMessageError("too_large", f"a name is past --max-name-length: {problem}")
+    if "`float` >=" in problem or "`float` <=" in problem:
+        return BadMessageError("invalid", f"a number is absurd, infinite or NaN: {problem}")
+    if "missing required field" in problem:
+        problem += "; --field reads messages of another shape"
+    return BadMessageError("invalid", problem)

@@ -1,0 +1,36 @@
+"""A message's time, from ISO 8601 text or an epoch number."""
+
+from datetime import datetime, timedelta, tzinfo
+
+from fuimd.model.errors import BadMessageError
+from fuimd.model.text import quoted
+from fuimd.model.units import EPOCH, MAX_TIME, SECOND
+
+# As seconds this is the year 5138, and as milliseconds 1973, so the two cannot be confused.
+EPOCH_SECONDS_BELOW = 1e11
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def parse_time(value: str | float, zone: tzinfo) -> int:
+    """Return milliseconds since the epoch. `zone` applies to text that names none."""
+    try:
+        if isinstance(value, str) and not _is_epoch_number(value):
+            moment = datetime.fromisoformat(value.strip().upper())
+            time = (
+                (moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH
+            ) // _MILLISECOND
+        else:
+            number = float(value)
+            time = round(number * SECOND if number < EPOCH_SECONDS_BELOW else number)
+    except (ValueError, OverflowError):
+        raise BadMessageError(
+            "invalid", f"ts {quoted(value)} is not ISO 8601, epoch seconds or epoch milliseconds"
+        ) from None
+    if not 0 <= time < MAX_TIME:
+        raise BadMessageError("invalid", f"ts {quoted(value)} is not between 1970 and 2200")
+    return time
+
+
+def _is_epoch_number(text: str) -> bool:
+    # Eight digits are a date, such as 20260301.
+    return ":" not in text and len(text) != 8 and text.strip().replace(".", "", 1).isdigit()

@@ -1,0 +1,1 @@
+"""The daemon: the consumer loop, transactions and recovery."""

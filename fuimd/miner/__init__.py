@@ -1,0 +1,1 @@
+"""A snapshot in, its high fuzzy utility itemsets out."""

@@ -1,0 +1,106 @@
+"""Baskets after netting: each item stands once, with a quantity above 0."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Self
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from fuimd.model.units import NO_TIME
+
+
+class Basket(msgspec.Struct, gc=False):
+    """One basket. Its three lists run in parallel, and are empty if netting left nothing."""
+
+    items: list[str]
+    quantities: list[float]
+    amounts: list[float]
+    id: str | None = None
+    time: int = NO_TIME
+    store: str | None = None
+    group: str | None = None
+    """The value of the --group-by field."""
+
+    def identity(self) -> int:
+        """A hash that a retry shares with its original; 0 where a retry cannot be told."""
+        if self.id is None or self.time == NO_TIME:
+            return 0
+        return hash((self.store, self.id, self.time))
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    """A column of text, as indexes into its distinct values. A code of -1 is a missing value."""
+
+    codes: NDArray[np.int32]
+    values: list[str]
+
+    def decode(self) -> list[str | None]:
+        values = [*self.values, None]
+        return [values[code] for code in self.codes.tolist()]
+
+
+@dataclass
+class BasketTable:
+    """Many baskets in columns. Basket b owns the lines from starts[b] up to starts[b + 1].
+
+    No basket is empty. `items`, `quantities` and `amounts` have a row per line; `times`, `ids`,
+    `stores` and `groups` have a row per basket, and are None where the source lacks them.
+    """
+
+    starts: NDArray[np.int64]
+    items: TextColumn
+    quantities: NDArray[np.float64]
+    amounts: NDArray[np.float64]
+    times: NDArray[np.int64] | None = None
+    ids: TextColumn | None = None
+    stores: TextColumn | None = None
+    groups: TextColumn | None = None
+    names: dict[str, str] = field(default_factory=dict)
+    """Items' readable names, where the source gives them."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    """How many of the source's lines were left out, by reason."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader decided, such as the column mapping, in sentences for the user."""
+
+    @classmethod
+    def from_baskets(cls, baskets: list[Basket]) -> Self:
+        """Put the baskets' lines and times into columns."""
+        items = list(chain.from_iterable([basket.items for basket in baskets]))
+        code_of = {item: code for code, item in enumerate(dict.fromkeys(items))}
+        codes = np.fromiter(map(code_of.__getitem__, items), np.int32, len(items))
+        quantities = chain.from_iterable([basket.quantities for basket in baskets])
+        amounts = chain.from_iterable([basket.amounts for basket in baskets])
+        return cls(
+            starts=np.cumsum([0] + [len(basket.items) for basket in baskets], dtype=np.int64),
+            items=TextColumn(codes, list(code_of)),
+            quantities=np.fromiter(quantities, np.float64, len(items)),
+            amounts=np.fromiter(amounts, np.float64, len(items)),
+            times=np.array([basket.time for basket in baskets], np.int64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __iter__(self) -> Iterator[Basket]:
+        starts = self.starts.tolist()
+        times = [NO_TIME] * len(self) if self.times is None else self.times.tolist()
+        ids, stores, groups = (
+            [None] * len(self) if column is None else column.decode()
+            for column in (self.ids, self.stores, self.groups)
+        )
+        for index in range(len(self)):
+            lines = slice(starts[index], starts[index + 1])
+            yield Basket(
+                [self.items.values[code] for code in self.items.codes[lines].tolist()],
+                self.quantities[lines].tolist(),
+                self.amounts[lines].tolist(),
+                ids[index],
+                times[index],
+                stores[index],
+                groups[index],
+            )

@@ -1,0 +1,1 @@
+"""The one definition of each setting, and where its value comes from."""
