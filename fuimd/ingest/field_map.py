@@ -15,9 +15,7 @@ class FieldMap:
         self._basket_paths = {role: paths.get(role, role) for role in _BASKET_ROLES}
         if group_by and group_by not in _BASKET_ROLES:
             self._basket_paths[group_by] = group_by
-        lists = {
-            paths[role].partition("[]")[0] for role in _LINE_ROLES if "[]" in paths.get(role, "")
-        }
+        lists = {paths[role].partition("[]")[0] for role in _LINE_ROLES if "[]" in paths.get(role, "")}
         if "items" in paths:
             lists.add(paths["items"].removesuffix("[]"))
         if len(lists) > 1:

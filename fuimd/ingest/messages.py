@@ -32,9 +32,7 @@ class MessageDecoder:
         self._catalogue = catalogue
         self._plain = not catalogue.changes_lines
         self._field_map = FieldMap(settings.field, settings.group_by) if settings.field else None
-        self._group_attribute = (
-            settings.group_by if settings.group_by in ("store", "id") else "group"
-        )
+        self._group_attribute = settings.group_by if settings.group_by in ("store", "id") else "group"
         self._type = _message_type(settings)
         self._decode_standard = msgspec.json.Decoder(self._type, strict=False).decode
 
@@ -58,9 +56,7 @@ class MessageDecoder:
     def convert(self, value: object, record_time: int = NO_TIME) -> Basket:
         """Like `decode`, for a message that is already a Python value."""
         if not isinstance(value, Mapping):
-            raise BadMessageError(
-                "invalid", f"expected an object with `items`, got {quoted(value)}"
-            )
+            raise BadMessageError("invalid", f"expected an object with `items`, got {quoted(value)}")
         if self._field_map:
             value = self._field_map.reshape(dict(value))
         try:
@@ -77,18 +73,14 @@ class MessageDecoder:
         if None in amounts and self._catalogue.prices is None:
             amounts = _priced(lines)
         if not (
-            self._plain
-            and len(set(items)) == len(items)
-            and (not items or min(quantities) > _LEAST_QUANTITY)
+            self._plain and len(set(items)) == len(items) and (not items or min(quantities) > _LEAST_QUANTITY)
         ):
             items, quantities, amounts = self._net(items, quantities, amounts)
         if message.ts is not None:
             time = parse_time(message.ts, self._settings.timezone)
         else:
             time = record_time if 0 <= record_time < MAX_TIME else NO_TIME
-        basket = Basket(
-            items, quantities, amounts, self._label(message.id), time, self._label(message.store)
-        )
+        basket = Basket(items, quantities, amounts, self._label(message.id), time, self._label(message.store))
         if self._settings.group_by:
             basket.group = self._label(getattr(message, self._group_attribute))
         return basket
@@ -153,10 +145,7 @@ def _message_type(settings: Settings) -> Any:
 
 def _priced(lines: list[Any]) -> list[float]:
     try:
-        amounts = [
-            line.quantity * line.unit_price if line.amount is None else line.amount
-            for line in lines
-        ]
+        amounts = [line.quantity * line.unit_price if line.amount is None else line.amount for line in lines]
     except TypeError:
         item = next(line.item for line in lines if line.amount is None and line.unit_price is None)
         raise BadMessageError(

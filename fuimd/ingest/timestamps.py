@@ -16,9 +16,7 @@ def parse_time(value: str | float, zone: tzinfo) -> int:
     try:
         if isinstance(value, str) and not _is_epoch_number(value):
             moment = datetime.fromisoformat(value.strip().upper())
-            time = (
-                (moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH
-            ) // _MILLISECOND
+            time = ((moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH) // _MILLISECOND
         else:
             number = float(value)
             time = round(number * SECOND if number < EPOCH_SECONDS_BELOW else number)

@@ -63,11 +63,11 @@ def _setting(*parts: Any, **traits: bool) -> Any:
     return dataclasses.field(default_factory=default, repr=not spec.secret, metadata={"spec": spec})
 
 
-# fmt: off
 @dataclass(frozen=True)
 class Settings:
     """Parsed settings. None stands for a default that depends on other settings."""
 
+    # fmt: off
     min_utility: Threshold | None = _setting(
         SEARCH, v.threshold, None, "AMOUNT",
         "Least utility: an amount (60) or a share of the total (0.1%). Without it, the top 50.")

@@ -73,9 +73,7 @@ def _from_file(path: Path) -> dict[str, Any]:
 
 def names_a_file(membership: str) -> bool:
     """Whether a --membership value is a path, rather than a built-in or a list of peaks."""
-    return membership.lower() not in ("paper", "crisp") and not re.fullmatch(
-        r"[-+\d.,\s]+", membership
-    )
+    return membership.lower() not in ("paper", "crisp") and not re.fullmatch(r"[-+\d.,\s]+", membership)
 
 
 def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:

@@ -122,9 +122,7 @@ def span(value: object) -> Span:
             return Span(positive_duration(value), timed=True)
         return Span(whole(1)(value), timed=False)
     except ValueError:
-        raise ValueError(
-            "expected a number of baskets, such as 10000, or a duration, such as 7d"
-        ) from None
+        raise ValueError("expected a number of baskets, such as 10000, or a duration, such as 7d") from None
 
 
 def span_or_off(value: object) -> Span:
