@@ -1,0 +1,77 @@
+"""`fuimd fit`: write a membership file from a file's own quantities."""
+
+import argparse
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from fuimd.model.errors import FuimdError, InputError, SettingsError
+from fuimd.model.text import counted
+from fuimd.settings.schema import Settings
+
+_LEAST_PURCHASES = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output", "-o", metavar="FILE", default="-", help="Where to write. Default: standard output."
+    )
+    parser.add_argument(
+        "--min-purchases",
+        metavar="N",
+        type=int,
+        default=_LEAST_PURCHASES,
+        help=f"The purchases an item or category needs for regions of its own. Default: {_LEAST_PURCHASES}.",
+    )
+
+
+def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    from fuimd.cli.console import report_table
+    from fuimd.ingest.catalogue_file import load_catalogue
+    from fuimd.ingest.files import open_input
+    from fuimd.ingest.fitting import fit_membership
+
+    if arguments.min_purchases < 1:
+        raise SettingsError(f"--min-purchases is {arguments.min_purchases}: expected 1 or more")
+    _refuse_overwriting(arguments.output, arguments.file, settings.prices)
+    catalogue = load_catalogue(settings)
+    # Only quantities matter here, so a doubtful price column must not stop the fit.
+    no_prices = {"unit_price": "", "amount": ""}
+    source = open_input(arguments.file, replace(settings, column=no_prices | settings.column, group_by=None))
+    table = source.table(catalogue, need_amounts=False)
+    report_table(table)
+    if not len(table):
+        raise InputError(f"{source.name} has no baskets to fit regions to")
+    fitted = fit_membership(table, catalogue, arguments.min_purchases)
+    _write(arguments.output, fitted.to_toml(table.names | catalogue.names).encode())
+    own, kind = (fitted.by_category, "Categories") if catalogue.by_category else (fitted.by_item, "Items")
+    print(
+        f"{kind} with regions of their own: {len(own):,} of {len(table.items.values):,}. "
+        f"That takes {counted(arguments.min_purchases, 'purchase')}; see --min-purchases.",
+        file=sys.stderr,
+    )
+    return 0
+
+
+def _refuse_overwriting(output: str, *inputs: str | None) -> None:
+    for path in filter(None, inputs):
+        if (
+            output != "-"
+            and os.path.exists(output)
+            and os.path.exists(path)
+            and os.path.samefile(output, path)
+        ):
+            raise SettingsError(f"--output {output} would overwrite the input")
+
+
+def _write(output: str, content: bytes) -> None:
+    """TOML is UTF-8, whatever the terminal's encoding."""
+    if output == "-":
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+        return
+    try:
+        Path(output).write_bytes(content)
+    except OSError as error:
+        raise FuimdError(f"--output {output}: {error.strerror}") from None

@@ -1,0 +1,58 @@
+"""The fast way through a CSV file in which every line is one whole row."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from fuimd.ingest.files.codes import Codes
+from fuimd.ingest.files.grid import Column
+
+_BLOCK_BYTES = 4 << 20
+
+
+def read_regular(
+    data: bytes,
+    offset: int,
+    delimiter: str,
+    header: list[str],
+    indexes: list[int],
+    place: Callable[[int], str],
+) -> list[Column] | None:
+    """Read the rows from `offset` on, or return None if they need a closer look."""
+    end = len(data)
+    while end > offset and data[end - 1] in b"\r\n":
+        end -= 1
+    has_quotes = data.find(b'"', offset) >= 0
+    if has_quotes and data.find(f'{delimiter} "'.encode(), offset) >= 0:
+        return None  # pyarrow takes a quote after a space as text.
+    names = [str(index) for index in range(len(header))]
+    wanted = [names[index] for index in indexes]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(offset, end - offset)),
+            csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES),
+            csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string())),
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if has_quotes and table.num_rows != data.count(b"\n", offset, end) + 1:
+        return None  # A value spans lines, or a stray quote has swallowed some.
+    columns = []
+    for index, column in zip(indexes, table.unify_dictionaries().columns, strict=True):
+        values = column.chunk(0).dictionary
+        columns.append(Column(header[index], codes_of(column), values.to_pylist, place, is_distinct=True))
+    return columns
+
+
+def codes_of(column: Any) -> Codes:
+    """The indexes of a chunked dictionary column. DLPack, unlike to_numpy, does not import pandas."""
+    chunks = [np.from_dlpack(chunk.indices) for chunk in column.chunks if len(chunk)]
+    return np.concatenate([np.empty(0, np.int32), *chunks], dtype=np.int32)

@@ -1,0 +1,143 @@
+"""Which lines make one basket, given that receipt numbers restart per store, till or day."""
+
+import unicodedata
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fuimd.ingest.files.codes import (
+    Codes,
+    Integers,
+    factorize,
+    last_filled,
+    nearest_filled,
+    pair_keys,
+    run_starts,
+    varies_within,
+)
+from fuimd.ingest.files.dates import Moments, read_moments
+from fuimd.ingest.files.grid import Column
+from fuimd.ingest.files.labels import labels
+from fuimd.model.errors import InputError
+from fuimd.model.text import counted, quoted
+from fuimd.model.units import DAY, HOUR, MINUTE
+from fuimd.settings.schema import Settings
+
+# A basket may straddle midnight, but none stays open through a pause this long.
+_NEW_VISIT = 4 * HOUR
+_NOTABLE_PAUSE = 30 * MINUTE
+
+
+@dataclass
+class BasketKey:
+    """Starts from the receipt numbers, and parts those that other columns show to be reused.
+
+    A key that --column gives is kept as it is, with a note where it looks wrong.
+    """
+
+    receipts: Column
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._codes = self.receipts.codes
+        self._name = self.receipts.name
+        self._is_given = "basket" in self.settings.column
+
+    def part_by_place(self, places: Column) -> None:
+        """Part the lines of one number in different stores, or at different tills."""
+        if not varies_within(self._codes, places.codes).any():
+            return
+        places = labels(places)
+        folded = [unicodedata.normalize("NFKC", value).casefold().rstrip(".") for value in places.values]
+        places = places.recoded(folded)
+        codes = places.codes[nearest_filled(self._codes, places.where(bool))]
+        if not (reused := int(varies_within(self._codes, codes).sum())):
+            return
+        if self._decide(f"{counted(reused, 'value')} of {quoted(self._name)} in several", places.name):
+            self._codes = factorize(pair_keys(self._codes, codes))[0]
+
+    def part_by_time(self, dates: Column, clocks: Column | None) -> None:
+        """Part the lines of one number on different days. Only such numbers' times are parsed."""
+        varies = varies_within(self._codes, dates.codes)
+        if clocks is not None:
+            varies |= varies_within(self._codes, clocks.codes)
+        if not varies.any():
+            return
+        rows = np.flatnonzero(varies[self._codes])
+        time_name = dates.name + (f"+{clocks.name}" if clocks else "")
+        try:
+            moments = read_moments(dates.take(rows), clocks and clocks.take(rows), self.settings)
+            visits = self._visits(rows, moments, time_name)
+        except InputError as error:
+            if self._is_given:
+                self.notes.append(f"The times could not confirm the basket key: {error}.")
+                return
+            raise InputError(
+                f"{error}; or give --column basket={self._name} if each of its values is one basket, "
+                f"whatever the times"
+            ) from None
+        reused = len(np.unique(self._codes[rows[visits > 0]]))
+        if reused and self._decide(
+            f"{counted(reused, 'value')} of {quoted(self._name)} on several days of", dates.name
+        ):
+            parts = np.zeros(len(self._codes), np.int64)
+            parts[rows] = visits
+            self._codes = factorize(pair_keys(self._codes, parts))[0]
+
+    def finish(self) -> tuple[Codes, Integers]:
+        """Return each line's basket, numbered by first appearance, and each basket's first row."""
+        codes, first_rows = factorize(self._codes)
+        if apart := len(np.unique(codes[1:][codes[1:] < codes[:-1]])):
+            self.notes.append(
+                f"Joined the lines of {counted(apart, 'basket')} that stand apart in the file. If the numbers "
+                f"restart, add the column that tells them apart: --column basket={self._name}+NAME."
+            )
+        return codes, first_rows
+
+    def _decide(self, finding: str, column: str) -> bool:
+        """Note the finding, and return whether to part the baskets."""
+        finding = f"Found {finding} {quoted(column)}"
+        if self._is_given:
+            self.notes.append(
+                f"{finding}. Each is one basket, as --column says; "
+                f"--column basket={self._name}+{column} would part them."
+            )
+        else:
+            self.notes.append(
+                f"{finding}, so a basket is {self._name}+{column}; "
+                f"--column basket={self._name} would join them."
+            )
+            self._name += f"+{column}"
+        return not self._is_given
+
+    def _visits(self, rows: Integers, moments: Moments, time_name: str) -> Integers:
+        """Number the separate visits that each receipt's rows belong to, from 0."""
+        receipts = self._codes[rows]
+        source = nearest_filled(receipts, moments.known)
+        outcomes = []
+        for date_order, wall in moments.under.items():
+            times = moments.instants(self.settings.timezone, date_order)[source]
+            order = np.lexsort((times, receipts))
+            opens = run_starts(receipts[order])
+            pauses = np.where(opens, 0, np.diff(times[order], prepend=0))
+            new_visit = (pauses >= _NEW_VISIT) & run_starts(wall[source][order] // DAY)
+            running = np.cumsum(new_visit)
+            visits = np.empty(len(rows), np.int64)
+            visits[order] = running - running[last_filled(opens)]
+            outcomes.append(factorize(pair_keys(receipts, visits))[0])
+            if not np.array_equal(outcomes[0], outcomes[-1]):
+                raise moments.doubt()
+        pauses[new_visit] = 0
+        advice = f"if the number is reused, give --column basket={self._name}+{time_name}"
+        longest = int(order[np.argmax(pauses)])
+        if pauses.max() >= _NEW_VISIT and not self._is_given:
+            raise self.receipts.fault(
+                int(rows[longest]), f"comes again hours later on the same day; {advice}"
+            )
+        if pauses.max() >= _NOTABLE_PAUSE:
+            self.notes.append(
+                f"Basket {quoted(self.receipts.text(int(rows[longest])))} has lines "
+                f"{pauses.max() // MINUTE:,} minutes apart; {advice}."
+            )
+        return visits

@@ -1,0 +1,80 @@
+"""Grouping rows by integer keys."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Codes = NDArray[np.int32]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Times = NDArray[np.int64]
+
+
+def pair_keys(first: Integers, second: Integers) -> NDArray[np.int64]:
+    """One key for each pair of codes, ordered by the first."""
+    keys = first.astype(np.int64)
+    keys *= int(second.max(initial=0)) + 1
+    keys += second
+    return keys
+
+
+def run_starts(keys: Integers) -> Mask:
+    """Mark each row whose key differs from the one above."""
+    starts = np.ones(len(keys), np.bool_)
+    np.not_equal(keys[1:], keys[:-1], out=starts[1:])
+    return starts
+
+
+def factorize(keys: Integers) -> tuple[Codes, Integers]:
+    """Number the keys in order of first appearance. Also return each number's first row."""
+    # Equal keys mostly stand together, so sorting one row per run is far less work.
+    runs = np.flatnonzero(run_starts(keys))
+    _, first_runs, sorted_codes = np.unique(keys[runs], return_index=True, return_inverse=True)
+    order = np.argsort(first_runs, kind="stable")
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order))
+    return np.repeat(rank[sorted_codes], np.diff(runs, append=len(keys))), runs[first_runs[order]]
+
+
+def varies_within(groups: Integers, values: NDArray[Any]) -> Mask:
+    """For each group, whether its rows hold more than one value."""
+    count = int(groups.max(initial=-1)) + 1
+    some_value = np.zeros(count, values.dtype)
+    some_value[groups] = values
+    varies = np.zeros(count, np.bool_)
+    varies[groups[some_value[groups] != values]] = True
+    return varies
+
+
+def last_filled(filled: Mask) -> Integers:
+    """For each row, the nearest filled row at or above it; row 0 where there is none."""
+    return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
+
+
+def compact(codes: Codes, count: int) -> tuple[Codes, list[int]]:
+    """Renumber without the unused codes. Also return the old code of each new one."""
+    used = np.zeros(count, np.bool_)
+    used[codes] = True
+    if used.all():
+        return codes, list(range(count))
+    return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.flatnonzero(used).tolist()
+
+
+def nearest_filled(groups: Integers, filled: Mask) -> Integers:
+    """For each row, the last filled row of its group at or above it, else the group's first filled row.
+
+    Reports often give a basket's store or date on its first line only.
+    """
+    own = np.arange(len(groups))
+    if filled.all():
+        return own
+    order = np.argsort(groups, kind="stable")
+    above = order[last_filled(filled[order])]
+    below = order[::-1][last_filled(filled[order][::-1])][::-1]
+    nearest = order
+    for other in (below, above):
+        nearest = np.where(filled[other] & (groups[other] == groups[order]), other, nearest)
+    own[order] = nearest
+    return own
