@@ -1,6 +1,8 @@
 """The fast way through a CSV file in which every line is one whole row."""
 
+import re
 from collections.abc import Callable
+from mmap import mmap
 from typing import Any
 
 import numpy as np
@@ -11,23 +13,20 @@ from fuimd.ingest.files.codes import Codes
 from fuimd.ingest.files.grid import Column
 
 _BLOCK_BYTES = 4 << 20
+_SPACED_QUOTE = re.compile(' +"')
 
 
 def read_regular(
-    data: bytes,
-    offset: int,
+    data: bytes | mmap,
+    body: range,
     delimiter: str,
     header: list[str],
     indexes: list[int],
     place: Callable[[int], str],
 ) -> list[Column] | None:
-    """Read the rows from `offset` on, or return None if they need a closer look."""
-    end = len(data)
-    while end > offset and data[end - 1] in b"\r\n":
-        end -= 1
+    """Read the rows in the bytes of `body`, or return None if they need a closer look."""
+    offset, end = body.start, body.stop
     has_quotes = data.find(b'"', offset) >= 0
-    if has_quotes and data.find(f'{delimiter} "'.encode(), offset) >= 0:
-        return None  # pyarrow takes a quote after a space as text.
     names = [str(index) for index in range(len(header))]
     wanted = [names[index] for index in indexes]
     try:
@@ -43,12 +42,15 @@ def read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    if has_quotes and table.num_rows != data.count(b"\n", offset, end) + 1:
+    if has_quotes and table.num_rows != data[offset:end].count(b"\n") + 1:
         return None  # A value spans lines, or a stray quote has swallowed some.
     columns = []
     for index, column in zip(indexes, table.unify_dictionaries().columns, strict=True):
         values = column.chunk(0).dictionary
         columns.append(Column(header[index], codes_of(column), values.to_pylist, place, is_distinct=True))
+    spaced = has_quotes and data.find(b' "', offset) >= 0
+    if spaced and any(_SPACED_QUOTE.match(value) for column in columns for value in column.values):
+        return None  # pyarrow takes a quote after a space as text.
     return columns
 
 

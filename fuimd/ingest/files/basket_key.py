@@ -66,34 +66,39 @@ class BasketKey:
             return
         rows = np.flatnonzero(varies[self._codes])
         time_name = dates.name + (f"+{clocks.name}" if clocks else "")
+        advice = f"if numbers are reused, give --column basket={self._name}+{time_name}"
         try:
             moments = read_moments(dates.take(rows), clocks and clocks.take(rows), self.settings)
-            visits = self._visits(rows, moments, time_name)
+            if len(moments.under) > 1:
+                # The other dates may show the order of day and month.
+                moments = read_moments(dates, clocks, self.settings).take(rows)
+            visits = self._visits(rows, moments, advice)
         except InputError as error:
             if self._is_given:
                 self.notes.append(f"The times could not confirm the basket key: {error}.")
                 return
             raise InputError(
-                f"{error}; or give --column basket={self._name} if each of its values is one basket, "
-                f"whatever the times"
+                f"{error}. One {quoted(self._name)} has several times: {advice}, "
+                f"and if not, --column basket={self._name}"
             ) from None
         reused = len(np.unique(self._codes[rows[visits > 0]]))
-        if reused and self._decide(
-            f"{counted(reused, 'value')} of {quoted(self._name)} on several days of", dates.name
-        ):
+        finding = f"{counted(reused, 'value')} of {quoted(self._name)} on several days of"
+        if reused and self._decide(finding, dates.name):
             parts = np.zeros(len(self._codes), np.int64)
             parts[rows] = visits
             self._codes = factorize(pair_keys(self._codes, parts))[0]
 
-    def finish(self) -> tuple[Codes, Integers]:
-        """Return each line's basket, numbered by first appearance, and each basket's first row."""
-        codes, first_rows = factorize(self._codes)
-        if apart := len(np.unique(codes[1:][codes[1:] < codes[:-1]])):
+    def finish(self, times: Column | None) -> Codes:
+        """Return each line's basket, numbered by first appearance."""
+        codes, _ = factorize(self._codes)
+        apart = np.count_nonzero(np.bincount(codes[1:][codes[1:] < codes[:-1]]))
+        # Lines that agree in their time of day are one basket, wherever they stand.
+        if apart and not (times and ":" in times.text(0)):
             self.notes.append(
-                f"Joined the lines of {counted(apart, 'basket')} that stand apart in the file. If the numbers "
-                f"restart, add the column that tells them apart: --column basket={self._name}+NAME."
+                f"Joined lines that stand apart in the file, in {counted(int(apart), 'basket')}. If the "
+                f"numbers restart, add the column that tells them apart: --column basket={self._name}+NAME."
             )
-        return codes, first_rows
+        return codes
 
     def _decide(self, finding: str, column: str) -> bool:
         """Note the finding, and return whether to part the baskets."""
@@ -111,7 +116,7 @@ class BasketKey:
             self._name += f"+{column}"
         return not self._is_given
 
-    def _visits(self, rows: Integers, moments: Moments, time_name: str) -> Integers:
+    def _visits(self, rows: Integers, moments: Moments, advice: str) -> Integers:
         """Number the separate visits that each receipt's rows belong to, from 0."""
         receipts = self._codes[rows]
         source = nearest_filled(receipts, moments.known)
@@ -121,7 +126,9 @@ class BasketKey:
             order = np.lexsort((times, receipts))
             opens = run_starts(receipts[order])
             pauses = np.where(opens, 0, np.diff(times[order], prepend=0))
-            new_visit = (pauses >= _NEW_VISIT) & run_starts(wall[source][order] // DAY)
+            new_visit = pauses >= _NEW_VISIT
+            # Long pauses within a day, with none across days, may as well be open tabs.
+            new_visit &= np.any(new_visit & run_starts(wall[source][order] // DAY))
             running = np.cumsum(new_visit)
             visits = np.empty(len(rows), np.int64)
             visits[order] = running - running[last_filled(opens)]
@@ -129,12 +136,9 @@ class BasketKey:
             if not np.array_equal(outcomes[0], outcomes[-1]):
                 raise moments.doubt()
         pauses[new_visit] = 0
-        advice = f"if the number is reused, give --column basket={self._name}+{time_name}"
         longest = int(order[np.argmax(pauses)])
         if pauses.max() >= _NEW_VISIT and not self._is_given:
-            raise self.receipts.fault(
-                int(rows[longest]), f"comes again hours later on the same day; {advice}"
-            )
+            raise self.receipts.fault(int(rows[longest]), "comes again hours later on the same day")
         if pauses.max() >= _NOTABLE_PAUSE:
             self.notes.append(
                 f"Basket {quoted(self.receipts.text(int(rows[longest])))} has lines "

@@ -12,10 +12,14 @@ Floats = NDArray[np.float64]
 Times = NDArray[np.int64]
 
 
+def code_count(codes: Integers) -> int:
+    return int(codes.max(initial=-1)) + 1
+
+
 def pair_keys(first: Integers, second: Integers) -> NDArray[np.int64]:
     """One key for each pair of codes, ordered by the first."""
     keys = first.astype(np.int64)
-    keys *= int(second.max(initial=0)) + 1
+    keys *= code_count(second)
     keys += second
     return keys
 
@@ -31,6 +35,8 @@ def factorize(keys: Integers) -> tuple[Codes, Integers]:
     """Number the keys in order of first appearance. Also return each number's first row."""
     # Equal keys mostly stand together, so sorting one row per run is far less work.
     runs = np.flatnonzero(run_starts(keys))
+    if np.array_equal(keys[runs], np.arange(len(runs))):
+        return keys.astype(np.int32, copy=False), runs
     _, first_runs, sorted_codes = np.unique(keys[runs], return_index=True, return_inverse=True)
     order = np.argsort(first_runs, kind="stable")
     rank = np.empty(len(order), np.int32)
@@ -40,7 +46,7 @@ def factorize(keys: Integers) -> tuple[Codes, Integers]:
 
 def varies_within(groups: Integers, values: NDArray[Any]) -> Mask:
     """For each group, whether its rows hold more than one value."""
-    count = int(groups.max(initial=-1)) + 1
+    count = code_count(groups)
     some_value = np.zeros(count, values.dtype)
     some_value[groups] = values
     varies = np.zeros(count, np.bool_)

@@ -4,14 +4,16 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Self
 
 import numpy as np
 
-from fuimd.ingest.files.codes import Mask, Times
+from fuimd.ingest.files.codes import Integers, Mask, Times
 from fuimd.ingest.files.date_text import ORDERS, read_day, read_iso, split_clock
 from fuimd.ingest.files.grid import Column
 from fuimd.ingest.files.labels import clean_label
 from fuimd.ingest.files.numbers import MISSING
+from fuimd.ingest.files.roles import plain_name
 from fuimd.ingest.timestamps import EPOCH_SECONDS_BELOW
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
@@ -20,9 +22,12 @@ from fuimd.settings.schema import Settings
 
 _NUMBER = re.compile(r"\d{1,19}(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:\.0|t?(\d\d)(\d\d)(\d\d)?(z?))?", re.ASCII)
+_UNIFORM = [re.compile(rf"(?:\d{{4}}-\d\d-\d\d[ T]\d\d:\d\d:\d\d{zone}\n)++", re.ASCII) for zone in ("", "Z")]
 _SHORT_DATE = re.compile(r"(\d\d?)\D\d\d?\D(\d\d)(?!\d)")
 # Spreadsheets count days from the end of 1899. The range is the years 1970 to 2099.
 _SERIAL_OF_1970, _LAST_SERIAL = 25_569, 73_050
+# Smaller numbers are likelier to count days or hours than the seconds of 1970 to 1973.
+_LEAST_EPOCH = 1e8
 _UNSTATED = np.iinfo(np.int64).min
 _QUARTER_HOUR = 15 * MINUTE
 
@@ -37,6 +42,10 @@ class Moments:
     known: Mask
     has_dates: bool
     notes: list[str] = field(default_factory=list)
+
+    def take(self, rows: Integers) -> Self:
+        under = {order: wall[rows] for order, wall in self.under.items()}
+        return type(self)(self.column.take(rows), under, self.offsets[rows], self.known[rows], self.has_dates)
 
     def doubt(self) -> InputError:
         first, second = list(self.under.values())[:2]
@@ -62,7 +71,7 @@ class Moments:
 
 
 def read_moments(dates: Column, clocks: Column | None, settings: Settings) -> Moments:
-    moments = _read_dates(dates, settings.date_order)
+    moments = _read_uniform(dates) or _read_dates(dates, settings.date_order)
     if clocks is not None and not any((wall % DAY).any() for wall in moments.under.values()):
         times, offsets = _read_clocks(clocks)
         moments.under = {order: wall + times for order, wall in moments.under.items()}
@@ -73,6 +82,22 @@ def read_moments(dates: Column, clocks: Column | None, settings: Settings) -> Mo
 def _plain(value: str) -> str:
     text = unicodedata.normalize("NFKC", clean_label(value)).lower()
     return "" if text in MISSING or text == "nat" else text[:100]
+
+
+def _read_uniform(column: Column) -> Moments | None:
+    """Read a column of plain ISO times, all in UTC or all without a zone, at once."""
+    text = "\n".join([*column.values, ""])
+    in_utc = text.endswith("Z\n")
+    if not _UNIFORM[in_utc].fullmatch(text):
+        return None
+    try:
+        texts = [value[:-1] for value in column.values] if in_utc else column.values
+        walls = np.array(texts, "datetime64[ms]").view(np.int64)
+    except ValueError:
+        return None
+    count = len(column.codes)
+    offsets = np.full(count, 0 if in_utc else _UNSTATED)
+    return Moments(column, {"ymd": walls[column.codes]}, offsets, np.ones(count, np.bool_), has_dates=True)
 
 
 def _read_dates(column: Column, option: str | None) -> Moments:
@@ -132,6 +157,13 @@ def _place_numbers(
     if not numbers:
         return []
     are_serials = all(_SERIAL_OF_1970 <= number <= _LAST_SERIAL for number in numbers.values())
+    least = min(numbers, key=numbers.__getitem__)
+    if (
+        not are_serials
+        and numbers[least] < _LEAST_EPOCH
+        and plain_name(column.name) not in ("ts", "timestamp")
+    ):
+        raise _not_a_time(column, least)
     for code, number in numbers.items():
         if are_serials:
             walls[code] = round((number - _SERIAL_OF_1970) * DAY / SECOND) * SECOND

@@ -37,15 +37,21 @@ class DelimitedGrid:
     def __init__(self, source: Source, settings: Settings, vocabulary: Vocabulary) -> None:
         self.name = source.name
         self.notes: list[str] = []
-        self._data = to_utf8(source.read(), self.name, settings.encoding, self.notes).removesuffix(b"\x1a")
+        mapped = None if settings.encoding else source.map_ascii()
+        self._data = mapped or to_utf8(source.read(), self.name, settings.encoding, self.notes)
+        self._end = len(self._data)
+        # DOS programs end a file with Ctrl-Z.
+        while self._end and self._data[self._end - 1] in b"\r\n\x1a":
+            self._end -= 1
         if settings.delimiter in ('"', "\r", "\n", "\0"):
             raise SettingsError(f"--delimiter {settings.delimiter!r} cannot separate fields")
         hint = _EXCEL_HINT.match(self._data)
         delimiters = settings.delimiter or (hint and hint[1].decode().strip('"')) or _DELIMITERS
-        top = self._data[:_TOP_BYTES].splitlines(keepends=True)
+        top = self._data[: min(self._end, _TOP_BYTES)].splitlines(keepends=True)
         starts = [start for each in delimiters if (start := _find_start(top, each, vocabulary, settings))]
         if not starts:
-            raise InputError(f"{self.name} {'holds no table' if self._data.strip() else 'is empty'}")
+            problem = "holds no table" if any(map(bytes.strip, top)) else "is empty"
+            raise InputError(f"{self.name} {problem}")
         self._delimiter, layout, self._lines_above, _ = max(
             starts, key=lambda start: (start.layout.score * (start.layout.score > 1), start.evenness)
         )
@@ -61,7 +67,7 @@ class DelimitedGrid:
             name, first_line = self.name, self._lines_above + 1
             columns = read_regular(
                 self._data,
-                self._offset,
+                range(self._offset, self._end),
                 self._delimiter,
                 self.header,
                 indexes,
@@ -87,7 +93,7 @@ class DelimitedGrid:
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row at the header's width at least, with the number of its first line."""
-        body = self._data[self._offset :].rstrip(b"\r\n").splitlines(keepends=True)
+        body = self._data[self._offset : self._end].splitlines(keepends=True)
         reader = csv.reader(map(bytes.decode, body), delimiter=self._delimiter, skipinitialspace=True)
         width = len(self.header)
         named = max((index + 1 for index, name in enumerate(self.header) if name), default=0)
@@ -150,7 +156,7 @@ def _find_start(
             lines_above.append(reader.line_num)
     except csv.Error:
         pass  # The rows so far show the layout; reading the rest reports the fault.
-    if not any(cell.strip() for row in rows for cell in row):
+    if not any(cell.strip().strip(_DELIMITERS) for row in rows for cell in row):
         return None
     layout = find_layout(rows, vocabulary, settings.column)
     widths = Counter(len(row) for row in rows if len(row) > 1)

@@ -90,7 +90,7 @@ def _declared(head: bytes, option: str | None) -> str | None:
     if option is None:
         return None
     try:
-        b"test".decode(option, "replace")
+        b"\xfftest".decode(option, _KEEP_INVALID)
     except (LookupError, UnicodeError):
         raise SettingsError(f"--encoding {quoted(option)} is unknown; try utf-8 or cp1252") from None
     encoding = codecs.lookup(option).name.removesuffix("-sig")

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from fuimd.ingest.files.codes import Codes, Integers, Mask, compact
+from fuimd.ingest.files.codes import Codes, Integers, Mask, code_count, compact
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 
@@ -43,7 +43,7 @@ class Column:
 
     def take(self, rows: Integers) -> Self:
         """Keep these rows, and only the values that they hold."""
-        codes, kept = compact(self.codes[rows], int(self.codes.max(initial=-1)) + 1)
+        codes, kept = compact(self.codes[rows], code_count(self.codes))
         return type(self)(
             self.name,
             codes,

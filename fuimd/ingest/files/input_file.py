@@ -25,7 +25,7 @@ _JSON_START = re.compile(r'\s*(?:[^,;\t\r\n]*[\r\n]+){0,2}?[\s\[]*\{\s*(?:["}]|\
 
 
 class InputFile:
-    """A file or standard input. A pipe can be read once only."""
+    """A file or standard input. A pipe's messages can be read only once."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self.name = source.name

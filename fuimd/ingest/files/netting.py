@@ -96,7 +96,8 @@ def _apply_catalogue(
 def _sum_repeats(lines: Lines) -> tuple[Lines, Codes | None]:
     """Sum each item within its basket. Also return where each line went, if any were summed."""
     keys = pair_keys(lines.baskets, lines.items.codes)
-    if np.all(keys[1:] > keys[:-1]) or run_starts(np.sort(keys)).all():
+    # The stable sort is the quick one for keys that are nearly in order.
+    if run_starts(np.sort(keys, kind="stable")).all():
         return lines, None
     sums, first_rows = factorize(keys)
     quantities, amounts = (

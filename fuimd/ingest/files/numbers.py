@@ -123,7 +123,7 @@ def _read_any(column: Column) -> _Readings:
             continue
         numbers, unit = _parse(text)
         if not numbers:
-            raise column.fault_in_value(code, "is not a number; correct it, or choose another --column")
+            raise column.fault_in_value(code, "is not a number; correct it, or blank it to leave the row out")
         if unit and not _COUNT.fullmatch(unit):
             first_unit = first_unit or (unit, value)
             if unit != first_unit[0]:

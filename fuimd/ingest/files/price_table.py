@@ -29,7 +29,7 @@ def read_price_table(path: str, settings: Settings) -> tuple[Catalogue, list[str
     """Return the catalogue, and notes on whatever was not plain."""
     source = Source(path)
     # The file options describe the sales. Of those, a price table borrows only what it cannot tell.
-    encoding = settings.encoding if settings.encoding and not is_utf8(source.head[:-4]) else None
+    encoding = settings.encoding if settings.encoding and not is_utf8(source.read()) else None
     own = replace(settings, column={}, input_format=None, delimiter=None, sheet=None, encoding=encoding)
     grid = InputFile(source, own).grid(CATALOGUE)
     roles = _choose_roles(grid)

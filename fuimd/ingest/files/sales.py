@@ -7,7 +7,16 @@ import numpy as np
 from fuimd.ingest.files import rows
 from fuimd.ingest.files.amounts import MONEY_ROLES, Amounts
 from fuimd.ingest.files.basket_key import BasketKey
-from fuimd.ingest.files.codes import Codes, Floats, Integers, Times, compact, pair_keys, run_starts
+from fuimd.ingest.files.codes import (
+    Codes,
+    Floats,
+    Integers,
+    Times,
+    code_count,
+    compact,
+    pair_keys,
+    run_starts,
+)
 from fuimd.ingest.files.dates import read_moments
 from fuimd.ingest.files.grid import Column, Grid
 from fuimd.ingest.files.labels import labels
@@ -28,7 +37,7 @@ _LIMITS = {"quantity": MAX_QUANTITY, **dict.fromkeys(MONEY_ROLES, MAX_AMOUNT)}
 def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Needs) -> BasketTable:
     left_out: Counter[str] = Counter()
     columns = _sale_rows(grid, read_sales_columns(grid, settings, catalogue, needs), left_out)
-    baskets, first_rows = _baskets(grid, columns, settings)
+    baskets = _baskets(grid, columns, settings)
     items = columns["item"]
     quantities, amounts = _numbers(grid, columns, baskets, settings)
 
@@ -39,7 +48,7 @@ def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Nee
         sieve.drop(np.isnan(amounts), rows.NO_AMOUNT)
 
     times = _basket_times(grid, columns, baskets, settings, needs) if needs.reads_times else None
-    order: Integers = np.arange(len(first_rows))
+    order: Integers = np.arange(code_count(baskets))
     ranks = baskets
     if times is not None and needs.time_order:
         order = time_order(times)
@@ -72,14 +81,14 @@ def _sale_rows(grid: Grid, columns: dict[str, Column], left_out: Counter[str]) -
     return sieve.apply(columns)
 
 
-def _baskets(grid: Grid, columns: dict[str, Column], settings: Settings) -> tuple[Codes, Integers]:
+def _baskets(grid: Grid, columns: dict[str, Column], settings: Settings) -> Codes:
     key = BasketKey(columns["basket"], settings, grid.notes)
     for role in ("store", "till"):
         if role in columns:
             key.part_by_place(columns[role])
     if "ts" in columns:
         key.part_by_time(columns["ts"], columns.get("time"))
-    return key.finish()
+    return key.finish(columns.get("time") or columns.get("ts"))
 
 
 def _numbers(
@@ -117,7 +126,7 @@ def _basket_times(
         grid.notes.append(f"{quoted(columns['ts'].name)} has no dates, so the baskets have no times.")
         return None
     grid.notes += moments.notes
-    times = np.full(int(baskets.max(initial=-1)) + 1, MAX_TIME)
+    times = np.full(code_count(baskets), MAX_TIME)
     np.minimum.at(times, baskets, np.where(moments.known, moments.instants(settings.timezone), MAX_TIME))
     untimed = times == MAX_TIME
     if needs.times and untimed.any():
@@ -128,7 +137,7 @@ def _basket_times(
 def _per_basket(column: Column, baskets: Codes, kept: Integers) -> TextColumn:
     """The first value that each kept basket has in the column."""
     filled = np.flatnonzero(column.where(bool))
-    first_rows = np.full(int(baskets.max(initial=-1)) + 1, len(baskets))
+    first_rows = np.full(code_count(baskets), len(baskets))
     np.minimum.at(first_rows, baskets[filled], filled)
     codes = np.append(column.codes, np.int32(-1))[first_rows[kept]]
     codes[codes >= 0], used = compact(codes[codes >= 0], len(column.values))
@@ -140,7 +149,7 @@ def _usual_names(items: Column, names: Column) -> dict[str, str]:
     named = names.where(bool)
     item_codes, name_codes = items.codes[named], names.codes[named]
     keys, counts = np.unique(pair_keys(item_codes, name_codes), return_counts=True)
-    item_of, name_of = np.divmod(keys, int(name_codes.max(initial=0)) + 1)
+    item_of, name_of = np.divmod(keys, code_count(name_codes))
     order = np.lexsort((-counts, item_of))
     best = order[run_starts(item_of[order])]
     pairs = zip(item_of[best].tolist(), name_of[best].tolist(), strict=True)

@@ -14,7 +14,7 @@ from fuimd.settings.schema import Settings
 def read_sales_columns(
     grid: Grid, settings: Settings, catalogue: Catalogue, needs: Needs
 ) -> dict[str, Column]:
-    """Besides the roles of --column, these may be `price`, `till` and `group`."""
+    """Besides the roles of --column, these may be `price` and `group`."""
     roles = _choose_roles(grid, settings, catalogue, needs)
     grid.notes.append(f"Columns: {describe(roles, grid.header)}.")
     used = sorted({index for indexes in roles.values() for index in indexes})

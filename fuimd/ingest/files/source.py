@@ -1,5 +1,6 @@
 """The bytes of a file or of standard input, unzipped."""
 
+import mmap
 import os
 import re
 import sys
@@ -8,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from fuimd.model.errors import InputError
 
@@ -49,12 +52,27 @@ class Source:
         return blocks or self._open()
 
     def read(self) -> bytes:
+        """The whole content. A pipe's is kept, so that it can be read again."""
         if self._zipped or not self._is_regular:
-            return b"".join(self.blocks())
+            data = b"".join(self.blocks())
+            if not self._is_regular:
+                self._unread = iter([data])
+            return data
         try:
             return Path(self._path).read_bytes()
         except OSError as error:
             raise InputError(f"{self.name}: {error.strerror}") from None
+
+    def map_ascii(self) -> mmap.mmap | None:
+        """A plain ASCII file, which needs no decoding, without the cost of copying it."""
+        if self._zipped or not self._is_regular or b"\0" in self.head:
+            return None
+        try:
+            with open(self._path, "rb") as file:
+                mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):
+            return None
+        return mapped if np.frombuffer(mapped, np.uint8).max() < 0x80 else None
 
     def _open(self) -> Iterator[bytes]:
         head, blocks = _peek(_stored_blocks(self._path, self.name))

@@ -62,7 +62,8 @@ SALES = Vocabulary(
         "ts": (
             *_names("ts timestamp datetime"),
             *_names(f"{_BASKETS} sales purchase business", "timestamp datetime ts date"),
-            *_names("date datum fecha belegdatum dateheure createdat created soldat orderedat day"),
+            *_names("date datum fecha belegdatum dateheure dateofsale dateofpurchase solddate soldon"),
+            *_names("createdat createddate datecreated created soldat orderedat postingdate docdate day"),
         ),
         "time": (
             "time",
@@ -74,7 +75,9 @@ SALES = Vocabulary(
             *_names(_STORES, f"{_NUMBERED} - name"),
             *_names("filiale filialnr magasin tienda sucursal negozio loja winkel"),
         ),
-        "till": _names("till register terminal pos lane checkout kasse caisse caja", f"{_NUMBERED} -"),
+        "till": _names(
+            "till register terminal posterminal lane checkout kasse caisse caja", f"{_NUMBERED} -"
+        ),
         "name": _ITEM_NAMES,
     },
     required=("basket", "item"),

@@ -1,0 +1,56 @@
+"""Time loading a clean CSV against pyarrow alone: python benchmarks/reading.py FILE.csv"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+
+import pyarrow as pa
+from pyarrow import csv
+
+from fuimd.ingest.files import open_input
+from fuimd.model.catalogue import Catalogue
+from fuimd.settings.schema import Settings
+
+_IDS = ("basket", "item")
+
+
+def read_with_pyarrow(path: str) -> object:
+    """The baseline: read the file, and dictionary-encode its ids."""
+    options = csv.ConvertOptions(column_types=dict.fromkeys(_IDS, pa.string()))
+    table = csv.read_csv(path, convert_options=options)
+    return [table[name].dictionary_encode() for name in _IDS]
+
+
+def read_for_mine(path: str) -> object:
+    return open_input(path, Settings()).table(Catalogue())
+
+
+def read_for_replay(path: str) -> object:
+    return open_input(path, Settings()).table(Catalogue(), in_time_order=True, with_ids=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", help="a CSV file with the columns basket and item, among others")
+    parser.add_argument("--runs", type=int, default=7)
+    arguments = parser.parse_args()
+    readers: dict[str, Callable[[str], object]] = {
+        "pyarrow alone": read_with_pyarrow,
+        "fuimd, for mine": read_for_mine,
+        "fuimd, for replay": read_for_replay,
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in readers}
+    # The readers take turns, so that a busy moment slows them alike. The first turn warms up.
+    for _ in range(arguments.runs + 1):
+        for name, read in readers.items():
+            start = time.perf_counter()
+            read(arguments.file)
+            seconds[name].append(time.perf_counter() - start)
+    medians = {name: statistics.median(runs[1:]) for name, runs in seconds.items()}
+    for name, median in medians.items():
+        print(f"{name:<18} {median:6.3f} s  {median / medians['pyarrow alone']:5.2f} times")
+
+
+if __name__ == "__main__":
+    main()
