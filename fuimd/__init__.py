@@ -1,3 +1,40 @@
-"""Finds the bundles that earn most in a stream of point-of-sale baskets."""
+"""Finds the bundles that earn most in a stream of point-of-sale baskets.
+
+Only the names in `__all__` are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fuimd.api import Engine, mine, to_record
+    from fuimd.model.errors import FuimdError, InputError, SettingsError
+    from fuimd.model.result import Alert, FuzzyItem, Itemset, Result, Round
 
 __version__ = "0.1.0"
+__all__ = [
+    "Alert",
+    "Engine",
+    "FuimdError",
+    "FuzzyItem",
+    "InputError",
+    "Itemset",
+    "Result",
+    "Round",
+    "SettingsError",
+    "mine",
+    "to_record",
+]
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `fuimd --help` does not wait for numba.
+    if name in __all__:
+        for module in ("model.errors", "model.result", "api"):
+            if found := vars(import_module(f"fuimd.{module}")).get(name):
+                return found
+    raise AttributeError(f"module 'fuimd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,6 @@
 """What is known of items besides their sales."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 # Why a line is left out, in the order in which the reasons are tried.
@@ -25,6 +26,10 @@ class Catalogue:
     @property
     def changes_lines(self) -> bool:
         return self.prices is not None or self.by_category or bool(self.excluded)
+
+    def names_shown(self, from_sales: Mapping[str, str]) -> Mapping[str, str]:
+        """The names for results: the catalogue's, else those that came with the sales."""
+        return {} if self.by_category else {**from_sales, **self.names}
 
     def reason_to_leave_out(self, item: str) -> str | None:
         if not self.excluded.isdisjoint((item, self.names.get(item), self.categories.get(item))):

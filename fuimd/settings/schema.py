@@ -17,7 +17,7 @@ from fuimd.model.limits import Limits, Threshold
 from fuimd.settings import values as v
 from fuimd.settings.values import Address, Span
 
-COLUMN_ROLES = ("basket", "item", "quantity", "unit_price", "amount", "ts", "time", "store", "name")
+COLUMN_ROLES = ("basket", "item", "quantity", "unit_price", "amount", "ts", "time", "store", "till", "name")
 FIELD_ROLES = ("id", "ts", "store", "items", "item", "quantity", "unit_price", "amount")
 
 
@@ -32,6 +32,7 @@ ITEMS = Section("Items", ("mine", "replay", "feed", "fit", "run", "check"))
 FILES = Section("Files", ("mine", "replay", "feed", "fit"))
 MESSAGES = Section("Messages", ITEMS.commands)
 WINDOW = Section("Window", ("replay", *_DAEMON))
+GROUPS = Section("Groups", ("replay", "feed", "run", "check"))
 ALERTS = Section("Alerts", WINDOW.commands)
 CONNECTION = Section("Kafka connection", ("feed", *_DAEMON))
 DAEMON = Section("Daemon", _DAEMON)
@@ -137,9 +138,9 @@ class Settings:
         "A round per N baskets (1000) or per stretch of time (1d). Default: a tenth of a count "
         "window; for a time window 1d, 1h, 1m or 1s, the longest that is shorter than it.")
     group_by: str | None = _setting(
-        WINDOW, v.text, None, "FIELD", "Keep a window per value of this field, such as store.")
+        GROUPS, v.text, None, "FIELD", "Keep a window per value of this field, such as store.")
     max_groups: int = _setting(
-        WINDOW, v.whole(1), "20000", "N", "Refuse baskets that would open more windows.")
+        GROUPS, v.whole(1), "20000", "N", "Refuse baskets that would open more windows.")
     grace: int = _setting(
         WINDOW, v.duration, "30s", "TIME", "How long a time window waits for baskets out of order.")
     idle_timeout: int = _setting(

@@ -27,11 +27,18 @@ def make_settings(**options: object) -> Settings:
 
 
 def load_settings(
-    flags: Mapping[str, object], environment: Mapping[str, str], config: str | None = None
+    flags: Mapping[str, object],
+    environment: Mapping[str, str],
+    config: str | None = None,
+    defaults: Mapping[str, object] | None = None,
 ) -> Settings:
     config = config or environment.get(CONFIG_VARIABLE)
-    merged = _from_file(Path(config)) if config else {}
-    for layer in (_from_environment(environment), _parse(flags, flag)):
+    merged = _parse(defaults or {}, flag)
+    for layer in (
+        _from_file(Path(config)) if config else {},
+        _from_environment(environment),
+        _parse(flags, flag),
+    ):
         for name, value in layer.items():
             merged[name] = merged.get(name, {}) | value if isinstance(value, dict) else value
     return Settings(**merged)

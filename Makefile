@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint chaos bench kafka-up kafka-down
+
+# Pass options as ARGS, such as: make demo ARGS=--keep-running
+demo: .venv/demo.installed
+	@$(BIN)/python -m deploy.demo $(ARGS)
+
+test: .venv/dev.installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: .venv/dev.installed
+	$(BIN)/python -m pytest tests/kafka/test_chaos.py --long -s $(ARGS)
+
+bench: .venv/bench.installed
+	$(BIN)/python -m benchmarks $(WORKLOADS) $(ARGS)
+
+kafka-up kafka-down:
+	@$(PYTHON) deploy/kafka/broker.py $(@:kafka-%=%)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing fuimd and its $* dependencies into .venv"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@

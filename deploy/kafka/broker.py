@@ -1,0 +1,206 @@
+"""A single-node Apache Kafka on loopback, for development and tests. Needs Java 17 or later, and Maven.
+
+python deploy/kafka/broker.py up|down
+"""
+
+import base64
+import contextlib
+import hashlib
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Self
+
+POM = Path(__file__).resolve().with_name("pom.xml")
+HOME = POM.parents[2] / ".kafka"
+_COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+_START_SECONDS = 120
+
+
+class BrokerError(Exception):
+    pass
+
+
+def missing_tools() -> list[str]:
+    needed = ["java"] if _jar_folder().is_dir() else ["java", "mvn"]
+    return [tool for tool in needed if shutil.which(tool) is None]
+
+
+def _jar_folder() -> Path:
+    return HOME / f"jars-{hashlib.sha256(POM.read_bytes()).hexdigest()[:8]}"
+
+
+def fetch_jars() -> Path:
+    if missing := missing_tools():
+        raise BrokerError(
+            f"a local Kafka needs Java 17 and Maven, and {' and '.join(missing)} cannot be found"
+        )
+    folder = _jar_folder()
+    if not folder.is_dir():
+        print("Fetching Apache Kafka with Maven, once.", file=sys.stderr)
+        HOME.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=HOME) as staging:
+            _run(["mvn", "-q", "-B", "-f", str(POM), _COPY_JARS, f"-DoutputDirectory={staging}/jars"])
+            with contextlib.suppress(OSError):  # Another process may have been quicker.
+                Path(staging, "jars").rename(folder)
+    return folder
+
+
+def _run(command: Sequence[str]) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise BrokerError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-2000:]}")
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as trial:
+        return int(trial.getsockname()[1])
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as trial:
+        return trial.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Broker:
+    """`listeners` maps more listeners' protocols to ports; `format_arguments` go to kafka-storage."""
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int | None = None,
+        *,
+        listeners: Mapping[str, int] | None = None,
+        properties: Mapping[str, object] | None = None,
+        format_arguments: Sequence[str] = (),
+    ) -> None:
+        self.folder, self.port = folder, port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.process: subprocess.Popen[bytes] | None = None
+        self._java = [
+            "java",
+            "-Xmx768m",
+            "-XX:+UseSerialGC",
+            "-XX:TieredStopAtLevel=1",
+            "-cp",
+            f"{fetch_jars()}/*",
+        ]
+        controller = f"127.0.0.1:{free_port()}"
+        ports = {"PLAINTEXT": self.port, **(listeners or {})}
+        advertised = ",".join(f"{protocol}://127.0.0.1:{each}" for protocol, each in ports.items())
+        settings = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{advertised},CONTROLLER://{controller}",
+            "advertised.listeners": advertised,
+            "listener.security.protocol.map": ",".join(
+                ["CONTROLLER:PLAINTEXT", *(f"{p}:{p}" for p in ports)]
+            ),
+            "log.dirs": folder / "data",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            # So that a killed node may register again at once.
+            "broker.session.timeout.ms": 3000,
+            "broker.heartbeat.interval.ms": 500,
+            **(properties or {}),
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        self._config = folder / "server.properties"
+        self._config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        if not (folder / "data" / "meta.properties").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            storage = [
+                "kafka.tools.StorageTool",
+                "format",
+                f"--cluster-id={cluster}",
+                "-c",
+                str(self._config),
+            ]
+            _run([*self._java, *storage, *format_arguments])
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.stop(kill=True)
+
+    def start(self, *, detach: bool = False) -> int:
+        """Return the process id once it serves."""
+        log = self.folder / "broker.log"
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                [*self._java, "kafka.Kafka", str(self._config)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=detach,
+            )
+        deadline = time.monotonic() + _START_SECONDS
+        try:
+            while b"Kafka Server started" not in log.read_bytes():
+                if self.process.poll() is not None or time.monotonic() > deadline:
+                    raise BrokerError(f"Kafka did not start:\n{log.read_text(errors='replace')[-2000:]}")
+                time.sleep(0.1)
+        except BaseException:
+            self.stop(kill=True)
+            raise
+        return self.process.pid
+
+    def stop(self, *, kill: bool = False) -> None:
+        if self.process:
+            self.process.send_signal(signal.SIGKILL if kill else signal.SIGTERM)
+            self.process.wait()
+            self.process = None
+
+
+def _running_pid(folder: Path) -> int | None:
+    """The broker that `up` started, unless its process id has since gone to another program."""
+    with contextlib.suppress(OSError, ValueError):
+        pid = int((folder / "pid").read_text())
+        shown = subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(pid)], capture_output=True, check=False)
+        if os.fsencode(folder) in shown.stdout:
+            return pid
+    return None
+
+
+def main(command: str) -> None:
+    folder, port = HOME / "node", 9092
+    pid = _running_pid(folder)
+    if command == "up":
+        if pid is None and _is_listening(port):
+            raise BrokerError(f"something else listens on 127.0.0.1:{port}")
+        if pid is None:
+            pid = Broker(folder, port).start(detach=True)
+            (folder / "pid").write_text(str(pid))
+        print(f"Kafka is up on 127.0.0.1:{port}. Its data and log are in {folder}.")
+    elif command == "down":
+        if pid is not None:
+            os.kill(pid, signal.SIGTERM)
+            while _running_pid(folder):
+                time.sleep(0.2)
+        print("Kafka is down.")
+    else:
+        raise BrokerError(__doc__)
+
+
+if __name__ == "__main__":
+    try:
+        main(" ".join(sys.argv[1:]))
+    except BrokerError as error:
+        sys.exit(str(error))

@@ -1,0 +1,51 @@
+"""How clearly a bundle's share of baskets has risen."""
+
+from math import inf, lgamma, log
+from typing import NamedTuple
+
+
+class Rise(NamedTuple):
+    """A bundle is in `now` of `out_of_now` baskets, and was in `before` of `out_of_before`."""
+
+    now: int
+    out_of_now: int
+    before: int
+    out_of_before: int
+
+    @property
+    def expected(self) -> float:
+        """The baskets that its old share would give now."""
+        return self.before * self.out_of_now / self.out_of_before if self.out_of_before else 0.0
+
+    @property
+    def excess(self) -> float:
+        return self.now - self.expected
+
+    @property
+    def growth(self) -> float:
+        if not self.now:
+            return 0.0
+        return self.now / self.expected if self.expected else inf
+
+    @property
+    def surprise(self) -> float:
+        """Minus the log of the one-sided binomial p-value; 0 where the share has not risen.
+
+        If the share were unchanged, each of the bundle's baskets would fall in the window with
+        the window's share of all baskets as its chance.
+        """
+        if self.excess <= 0 or not self.out_of_before:
+            return 0.0
+        trials = self.now + self.before
+        chance = self.out_of_now / (self.out_of_now + self.out_of_before)
+        log_first_term = (
+            lgamma(trials + 1) - lgamma(self.now + 1) - lgamma(self.before + 1)
+            + self.now * log(chance) + self.before * log(1 - chance)
+        )  # fmt: skip
+        tail = term = 1.0
+        for successes in range(self.now, trials):
+            term *= (trials - successes) / (successes + 1) * chance / (1 - chance)
+            tail += term
+            if term < 1e-12 * tail:
+                break
+        return max(0.0, -log_first_term - log(tail))

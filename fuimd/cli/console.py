@@ -1,0 +1,64 @@
+"""What commands tell the user on standard error while they work."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+from fuimd.model.text import counted
+
+if TYPE_CHECKING:
+    from fuimd.model.basket import BasketTable
+
+log = logging.getLogger(__name__)
+
+Each = TypeVar("Each")
+
+
+def report_table(table: "BasketTable") -> None:
+    for note in table.notes:
+        log.info("%s", note)
+    report_left_out(table.left_out)
+
+
+def report_left_out(left_out: Mapping[str, int]) -> None:
+    if total := sum(left_out.values()):
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items() if count)
+        log.info("Left out %s: %s.", counted(total, "line"), reasons)
+
+
+@contextlib.contextmanager
+def working(label: str) -> Iterator[None]:
+    """Show a moving bar on a terminal, for work whose length is not known."""
+    with _bar(label, None):
+        yield
+
+
+def tracked(items: Iterable[Each], label: str, total: int | None) -> Iterator[Each]:
+    """Yield the items, under a progress bar on a terminal."""
+    with _bar(label, total) as advance:
+        for done, item in enumerate(items):
+            if not done % 256:
+                advance(done)
+            yield item
+
+
+@contextlib.contextmanager
+def _bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.TextColumn(label, markup=False), progress.BarColumn(), progress.TaskProgressColumn())
+    with progress.Progress(
+        *columns,
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,65 @@
+"""fuimd feed: sends a file's baskets to the input topic."""
+
+import argparse
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from fuimd.cli.console import report_table, tracked, working
+from fuimd.model.errors import BadMessageError, SettingsError
+from fuimd.model.text import counted
+from fuimd.settings.schema import Settings
+
+log = logging.getLogger(__name__)
+
+Each = TypeVar("Each")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rate", type=float, metavar="N", help="Baskets per second. Default: no limit.")
+
+
+def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    from fuimd.ingest.catalogue_file import load_catalogue
+    from fuimd.ingest.files import open_input
+    from fuimd.ingest.messages import MessageDecoder
+    from fuimd.kafka.clients import Clients
+    from fuimd.kafka.feeder import basket_message, send_all
+    from fuimd.model.catalogue import Catalogue
+
+    if arguments.rate is not None and not arguments.rate > 0:
+        raise SettingsError("--rate: expected a number above 0")
+    clients = Clients(settings)
+    catalogue = load_catalogue(settings)
+    # The daemon maps items to categories itself, and may share this configuration.
+    catalogue = Catalogue(catalogue.prices, catalogue.names, catalogue.categories, catalogue.excluded)
+    source = open_input(arguments.file, settings)
+    if source.is_messages:
+        decoder, total = MessageDecoder(settings, Catalogue(prices={})), None
+
+        def key_of(data: bytes) -> str | None:
+            try:
+                basket = decoder.decode(data)
+            except BadMessageError:  # It is sent all the same, for the daemon to dead-letter.
+                return None
+            return basket and (basket.group or basket.store)
+
+        messages = ((key_of(data), data) for _, data in source.messages())
+    else:
+        with working("Reading"):
+            table = source.table(catalogue, need_amounts=False, in_time_order=True, with_ids=True)
+        report_table(table)
+        total = len(table)
+        messages = ((each.group or each.store, basket_message(each, settings.group_by)) for each in table)
+    sent = send_all(clients, settings.input_topic, tracked(paced(messages, arguments.rate), "Sending", total))
+    log.info("Sent %s to %s.", counted(sent, "basket"), settings.input_topic)
+    return 0
+
+
+def paced(items: Iterable[Each], per_second: float | None) -> Iterator[Each]:
+    started = time.monotonic()
+    for number, item in enumerate(items):
+        if per_second and (early := started + number / per_second - time.monotonic()) > 0.005:
+            time.sleep(early)
+        yield item

@@ -1,0 +1,132 @@
+"""Parses the command line and runs a command. Nothing heavy is imported until one needs it."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fuimd import __version__
+from fuimd.cli import logs
+from fuimd.model.errors import FuimdError, suggestion
+from fuimd.settings.schema import SPECS, flag
+from fuimd.settings.sources import load_settings
+
+log = logging.getLogger(__name__)
+
+COMMANDS = {
+    "run": "The daemon: Kafka in, Kafka out, HTTP for metrics and the live page.",
+    "mine": "One search over a whole file.",
+    "replay": "The daemon's engine over a file, with no broker.",
+    "feed": "Send a file's baskets to the input topic.",
+    "fit": "Write a membership file fitted to a file's quantities.",
+    "check": "Check the configuration, the broker, the topics and a few real messages.",
+    "demo": "Play real grocery baskets around Thanksgiving through the engine.",
+}
+_TAKE_A_FILE = ("mine", "replay", "feed", "fit")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: --"):
+            unknown = message.split()[2].partition("=")[0]
+            name = unknown.removeprefix("--").replace("-", "_")
+            if name in SPECS and SPECS[name].secret:
+                message = f"{unknown} is not a flag, since other users can read it; use {unknown}-file"
+            elif name in SPECS:
+                message = f"{unknown} is an option of {', '.join(SPECS[name].section.commands)} only"
+            else:
+                message = f"unknown option {unknown}{suggestion(unknown, map(flag, SPECS))}"
+        self.exit(2, f"{self.prog}: {message}\nTry '{self.prog} --help'.\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fuimd",
+        description="Finds the bundles that earn most in point-of-sale baskets, and how much of each is bought.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fuimd {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        takes_file = name in _TAKE_A_FILE
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            usage=f"fuimd {name}{' FILE' if takes_file else ''} [options]",
+            epilog="Each setting is also a FUIMD_* variable, and a key of the --config file.",
+            allow_abbrev=False,
+            prog=f"fuimd {name}",
+        )
+        if takes_file:
+            command.add_argument("file", metavar="FILE", help="A file of baskets, or - for standard input.")
+        command.add_argument("--config", metavar="FILE", help="A TOML file of settings.")
+        module = importlib.import_module(f"fuimd.cli.{name}")
+        if hasattr(module, "add_arguments"):
+            module.add_arguments(command)
+        defaults = getattr(module, "DEFAULTS", {})
+        _add_settings(command, name, defaults)
+        command.set_defaults(main=module.main, defaults=defaults)
+    return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser, command: str, defaults: dict[str, str]) -> None:
+    groups = {}
+    for name, spec in SPECS.items():
+        if command not in spec.section.commands or spec.secret:
+            continue
+        if spec.section not in groups:
+            groups[spec.section] = parser.add_argument_group(spec.section.title)
+        add = groups[spec.section].add_argument
+        text, default = spec.help, defaults.get(name, spec.default)
+        if default:
+            text = f"{text.partition(' Default:')[0]} Default: {default}."
+        text = text.replace("%", "%%") + (" Repeatable." if spec.repeated else "")
+        if spec.metavar is None:
+            add(flag(name), action=argparse.BooleanOptionalAction, help=text)
+        else:
+            add(flag(name), action="append" if spec.repeated else "store", metavar=spec.metavar, help=text)
+
+
+def run_command(argv: Sequence[str] | None = None) -> int:
+    """Return the exit code."""
+    parser = make_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 2
+    logs.for_people()
+    try:
+        flags = {name: value for name, value in vars(arguments).items() if name in SPECS}
+        settings = load_settings(flags, os.environ, arguments.config, arguments.defaults)
+        code: int = arguments.main(arguments, settings)
+        sys.stdout.flush()
+    except FuimdError as error:
+        log.error("%s", error)
+        return error.exit_code
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # The reader has all that it wants, as `head` does.
+        return 0
+    except OSError as error:
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except MemoryError:
+        log.error("out of memory; try a smaller --window or --max-results, or a higher --min-utility")
+        return 1
+    return code
+
+
+def main() -> NoReturn:
+    # fuimd does no linear algebra, and OpenBLAS's threads would spin beside the miner's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = run_command()
+    sys.stderr.flush()
+    # An orderly exit would wait for threads that are compiling, or stuck on a dead broker.
+    os._exit(code)

@@ -1,0 +1,49 @@
+"""fuimd mine: one search over a whole file."""
+
+import argparse
+import gc
+import logging
+import threading
+
+from fuimd.cli.console import report_table, working
+from fuimd.settings.schema import Settings
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    settings.limits(streaming=False)  # Conflicting options should fail before a long read.
+    # Loading numba makes a great many objects, and none of them is garbage.
+    gc.disable()
+    from fuimd.cli.formats import Output
+    from fuimd.ingest.catalogue_file import load_catalogue
+    from fuimd.ingest.files import open_input
+    from fuimd.ingest.membership_file import load_membership
+    from fuimd.model.result import advice
+
+    loader = threading.Thread(target=_load_kernels, daemon=True)
+    loader.start()
+    catalogue = load_catalogue(settings)
+    membership = load_membership(settings.membership, catalogue)
+    with working("Reading"):
+        table = open_input(arguments.file, settings).table(catalogue)
+    report_table(table)
+    with working("Mining"):
+        loader.join()
+        from fuimd.miner.search import Miner
+        from fuimd.window.sliding import snapshot_of
+
+        miner = Miner.of(settings, catalogue.names_shown(table.names), streaming=False)
+        snapshot = snapshot_of(table, membership)
+        del table
+        result = miner.mine(snapshot)
+    if result.incomplete_reason:
+        log.warning("the result is incomplete: %s", advice(result.incomplete_reason))
+    Output(settings.format, rounds=False).write(result)
+    return 0
+
+
+def _load_kernels() -> None:
+    from fuimd.engine.warm import warm_up_miner
+
+    warm_up_miner()

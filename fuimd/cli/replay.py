@@ -1,0 +1,62 @@
+"""fuimd replay: the daemon's engine over a file."""
+
+import argparse
+import logging
+
+from fuimd.cli.console import report_left_out, report_table, tracked, working
+from fuimd.model.text import counted
+from fuimd.settings.schema import Settings
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    from fuimd.cli.formats import Output
+    from fuimd.engine.inline import InlineEngine
+    from fuimd.engine.plan import Plan
+    from fuimd.engine.setup import Setup
+    from fuimd.engine.values import OUTCOMES, Message
+    from fuimd.ingest.catalogue_file import load_catalogue
+    from fuimd.ingest.complaints import Complaints
+    from fuimd.ingest.files import open_input
+
+    output, plan = Output(settings.format, rounds=True), Plan.of(settings)
+    catalogue = load_catalogue(settings)
+    source = open_input(arguments.file, settings)
+    if source.is_messages:
+        setup, total, unit = Setup(settings, catalogue), None, "line"
+        messages = (Message.decode(setup.decoder, data, 0, line) for line, data in source.messages())
+    else:
+        with working("Reading"):
+            table = source.table(catalogue, need_times=plan.every.timed, in_time_order=True, with_ids=True)
+        report_table(table)
+        setup, total, unit = Setup(settings, catalogue, table.names), len(table), "basket"
+        messages = (Message(0, number, basket) for number, basket in enumerate(table, 1))
+
+    engine, complaints = InlineEngine(setup), Complaints()
+
+    def complain() -> None:
+        for message in engine.take_refused():
+            assert message.problem is not None
+            complaints.note(f"{source.name}, {unit} {message.offset}", message.problem)
+
+    for message in tracked(messages, "Replaying", total):
+        for each in engine.push(message):
+            output.write(each)
+        complain()
+    for each in engine.finish():
+        output.write(each)
+    complain()
+    complaints.flush()
+
+    outcomes = engine.intake.outcomes
+    report_left_out(setup.decoder.left_out)
+    log.info("Baskets: %s.", ", ".join(f"{outcomes[outcome]:,} {outcome}" for outcome in OUTCOMES))
+    if unmined := engine.intake.unmined():
+        log.info(
+            "%s came after the last round; a round needs --every %s.", counted(unmined, "basket"), plan.every
+        )
+    if outcomes["rejected"] and not outcomes["accepted"]:
+        log.error("%s: no basket could be read", source.name)
+        return 1
+    return 0

@@ -1,0 +1,81 @@
+"""One key's window, with what it takes to fill it in batches and to tell retries."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fuimd.engine.plan import Plan
+from fuimd.engine.values import Message
+from fuimd.model.basket import Basket, BasketTable
+from fuimd.window.sliding import Tags, Window
+from fuimd.window.vocabulary import Shapes
+
+# Large enough to spread a batch's fixed cost, and small enough to wait in every store's window.
+_BATCH_LINES = 4096
+
+
+class Size(NamedTuple):
+    groups: int = 0
+    baskets: int = 0
+    baseline_baskets: int = 0
+    lines: int = 0
+    bytes: int = 0
+
+    @classmethod
+    def total(cls, sizes: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*sizes, strict=True)))
+
+
+class Group:
+    def __init__(self, plan: Plan, shapes: Shapes) -> None:
+        self.window = Window(shapes)
+        self.positions: dict[int, int] = {}
+        """The position of each basket that a retry could repeat, by identity."""
+        self.first_offsets: dict[int, int] = {}
+        """The least offset held, by partition."""
+        self.added = 0
+        self.pending = 0
+        """Baskets since its last round."""
+        self.showing = False
+        """Whether its last round held baskets."""
+        self._plan = plan
+        self._batch: list[Basket] = []
+        self._tags: list[int] = []
+        self._batch_lines = 0
+
+    def add(self, message: Message, basket: Basket, identity: int, position: int) -> bool:
+        """Return whether the batch is full, in which case the caller should slide."""
+        self._batch.append(basket)
+        self._tags += position, basket.time, identity, message.partition, message.offset
+        self._batch_lines += len(basket.items)
+        if identity:
+            self.positions[identity] = position
+        if message.offset <= self.first_offsets.get(message.partition, message.offset):
+            self.first_offsets[message.partition] = message.offset
+        self.added += 1
+        self.pending += 1
+        return self._batch_lines >= _BATCH_LINES
+
+    def slide(self, end: int) -> None:
+        """Make the window end just before a position."""
+        if self._batch:
+            tags = np.array(self._tags, np.int64).reshape(-1, len(Tags._fields))
+            self.window.add(BasketTable.from_baskets(self._batch), Tags._make(tags.T))
+            self._batch, self._tags, self._batch_lines = [], [], 0
+        start = end - self._plan.window.size
+        for segment in self.window.slide(start - self._plan.baseline, start, end):
+            for identity in segment.baskets.identity.tolist():
+                if self.positions.get(identity, start) < start:
+                    del self.positions[identity]
+        self.first_offsets = self.window.first_offsets()
+
+    def size(self) -> Size:
+        window = self.window
+        return Size(
+            groups=1,
+            baskets=len(window.live) + len(window.ahead) + len(self._batch),
+            baseline_baskets=len(window.baseline),
+            lines=sum(segment.lines for segment in window.segments) + self._batch_lines,
+            bytes=sum(segment.nbytes for segment in window.segments),
+        )

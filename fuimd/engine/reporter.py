@@ -1,0 +1,43 @@
+"""Mines the rounds that are due, numbers them, and reviews them for alerts."""
+
+from collections.abc import Callable, Iterable
+
+from fuimd.alerts.detector import Detector
+from fuimd.engine.incomplete import IncompleteRounds
+from fuimd.engine.state import KeyState
+from fuimd.engine.values import Due
+from fuimd.miner.search import Miner
+from fuimd.model.result import Alert, Round
+
+
+class Reporter:
+    def __init__(
+        self, miner: Miner, detector: Detector | None, max_groups: int, state: Iterable[KeyState] = ()
+    ) -> None:
+        self._miner, self._detector, self._max_groups = miner, detector, max_groups
+        self._incomplete = IncompleteRounds()
+        self._keys = {each.key: each for each in state}
+
+    def state(self) -> list[KeyState]:
+        return list(self._keys.values())
+
+    def report(self, due: Due, cancelled: Callable[[], bool] = lambda: False) -> list[Round | Alert]:
+        """Return the round, then its alerts."""
+        result = self._miner.mine(due.snapshot, cancelled)
+        last = self._keys.pop(due.key, KeyState(due.key, 0))
+        found = Round(
+            **vars(result),
+            round=last.round + 1,
+            key=due.key,
+            window=due.window,
+            alerting="off" if self._detector is None else "on" if due.has_baseline else "warming_up",
+        )
+        self._incomplete.note(found)
+        alerts: list[Alert] = []
+        open_alerts = last.open_alerts
+        if self._detector is not None:
+            alerts, open_alerts = self._detector.review(found, due.snapshot, open_alerts)
+        self._keys[due.key] = KeyState(due.key, found.round, open_alerts)
+        if len(self._keys) > 2 * self._max_groups:
+            del self._keys[next(iter(self._keys))]  # The key that has been silent longest.
+        return [found, *alerts]

@@ -1,0 +1,75 @@
+"""What a restart needs besides the input itself. These types are part of the checkpoint's format."""
+
+from bisect import bisect_right
+from itertools import accumulate, pairwise
+
+import msgspec
+
+from fuimd.alerts.detector import OpenAlert
+
+
+class ClockState(msgspec.Struct):
+    time: int | None = None
+    """Event time: how far the feed has provably come."""
+    anchor: int | None = None
+    """The same, by baskets alone. A quiet feed's time runs on from here."""
+    votes: list[int] = []
+
+
+class GroupState(msgspec.Struct, omit_defaults=True):
+    key: str | None
+    since: int | None = None
+    """The time of the key's earliest basket."""
+    pending: int = 0
+    """Baskets since its last round."""
+    showing: bool = False
+    """Whether its last round held baskets."""
+    partitions: list[int] = []
+
+
+class PartitionState(msgspec.Struct):
+    """The windows hold the baskets from `start` up to `position`, but for `skipped` and `held`."""
+
+    start: int
+    position: int
+    skipped: list[int] = []
+    """The edges of runs of offsets, each as its distance from the one before."""
+    held: list[int] = []
+
+
+class IntakeState(msgspec.Struct):
+    clock: ClockState
+    next_end: int | None
+    lost_until: int | None
+    """Baskets before this time may be missing, because retention removed them."""
+    groups: list[GroupState]
+    partitions: dict[int, PartitionState]
+
+
+class KeyState(msgspec.Struct, omit_defaults=True):
+    key: str | None
+    round: int
+    open_alerts: list[OpenAlert] = []
+
+
+class OffsetRuns:
+    """A set of offsets, as sorted runs [start, end), so that a flood of refusals stays small."""
+
+    def __init__(self, distances: list[int] | None = None) -> None:
+        self._edges = list(accumulate(distances or ()))
+
+    def __contains__(self, offset: int) -> bool:
+        return bisect_right(self._edges, offset) % 2 == 1
+
+    def add(self, offset: int) -> None:
+        place = bisect_right(self._edges, offset)
+        if place % 2 == 0 and place and self._edges[place - 1] == offset:
+            self._edges[place - 1] += 1
+        elif place % 2 == 0:
+            self._edges[place:place] = offset, offset + 1
+
+    def forget_before(self, offset: int) -> None:
+        del self._edges[: bisect_right(self._edges, offset) // 2 * 2]
+
+    def distances(self) -> list[int]:
+        return [later - earlier for earlier, later in pairwise([0, *self._edges])]

@@ -1,0 +1,143 @@
+"""The engine's intake side for a partitioned log: merging, recovery, silence and back-pressure."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from fuimd.engine.intake import Intake
+from fuimd.engine.merge import Merger
+from fuimd.engine.state import IntakeState
+from fuimd.engine.values import Due, Message
+from fuimd.model.units import SECOND
+
+MAX_DEAD_LETTERS = 2_000
+MAX_DEAD_LETTER_BYTES = 16 << 20
+_LONGEST_TICK = 2 * SECOND
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a stream takes up its partitions."""
+
+    offsets: dict[int, int]
+    """Read from here."""
+    positions: dict[int, int]
+    """The messages before these were handled in an earlier life, and must give no output again."""
+    state: IntakeState | None = None
+    """What was decided on them. Without it they are judged afresh, as after a change of settings."""
+    next_end: int | None = None
+    """The first window end that is not yet published, when there is no state."""
+    lost: frozenset[int] = field(default_factory=frozenset)
+    """The partitions from which retention has removed needed messages."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What one transaction is made from."""
+
+    dues: list[Due]
+    dead_letters: list[Message]
+    state: IntakeState
+
+
+class Stream:
+    def __init__(self, intake: Intake, start: Start, now: int, *, every_round: bool) -> None:
+        self.intake = intake
+        self.merger = Merger(start.offsets, intake.plan.idle_timeout, now)
+        self.recovering = True
+        self.skipped_rounds = 0
+        self.dues: dict[str | None, Due] = {}
+        self._start, self._every_round = start, every_round
+        self._lost = set(start.lost)
+        self._silence, self._last_tick, self._baskets_seen = 0, now, 0
+        self._letters_counted = self._letter_bytes = 0
+        if start.state:
+            intake.begin_restore(start.state)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether it takes no more input until a batch is taken."""
+        return (
+            (self._every_round and bool(self.dues))
+            or len(self.intake.refused) >= MAX_DEAD_LETTERS
+            or self._letter_bytes >= MAX_DEAD_LETTER_BYTES
+        )
+
+    def receive(self, partition: int, messages: list[Message], now: int) -> None:
+        if partition in self._lost:
+            # What was lost came before the first basket that is left.
+            first = next((each.basket.time for each in messages if each.basket is not None), None)
+            if first is not None:
+                self._lost.remove(partition)
+                self.intake.lost_until = max(self.intake.lost_until or 0, first)
+        self.merger.receive(partition, messages, now)
+
+    def advance(self, now: int, *, connected: bool = True, time_elsewhere: int | None = None) -> None:
+        """Take in all the messages that may be taken, and collect the rounds that fall due."""
+        # Silence counts only while it is witnessed: not in an outage, nor while the process is paused.
+        self._silence += min(max(now - self._last_tick, 0), _LONGEST_TICK) if connected else 0
+        self._last_tick = now
+        if self.recovering and not self._recover(now):
+            return
+        intake = self.intake
+        if not self._collect(now):
+            return
+        for message in self.merger.release():
+            intake.add(message, now)
+            if not self._collect(now):
+                break
+        if self._baskets_seen != intake.new_baskets:
+            self._baskets_seen, self._silence = intake.new_baskets, 0
+        elif connected and self._silence >= intake.plan.idle_timeout and self._is_drained():
+            intake.run_on(self._silence, now, time_elsewhere)
+            self._collect(now)
+
+    def take_batch(self) -> Batch:
+        """Hand over all output so far, with the state that goes with it."""
+        batch = Batch(list(self.dues.values()), self.intake.refused, self.intake.state(self.positions()))
+        self.dues, self.intake.refused = {}, []
+        self._letters_counted = self._letter_bytes = 0
+        return batch
+
+    def positions(self) -> dict[int, int]:
+        return {partition: lane.position for partition, lane in self.merger.lanes.items()}
+
+    def _is_drained(self) -> bool:
+        return all(lane.drained_at is not None and not lane.queue for lane in self.merger.lanes.values())
+
+    def _collect(self, now: int) -> bool:
+        """Return whether there is room to go on."""
+        while not (self._every_round and self.dues) and (dues := self.intake.next_due(now)):
+            for due in dues:
+                self.skipped_rounds += self.dues.pop(due.key, None) is not None
+                self.dues[due.key] = due
+        refused = self.intake.refused
+        while self._letters_counted < len(refused):
+            self._letter_bytes += refused[self._letters_counted].size
+            self._letters_counted += 1
+        return not (refused or self.dues) or not self.is_blocked
+
+    def _recover(self, now: int) -> bool:
+        start, intake = self._start, self.intake
+        for message in self.merger.release(until=start.positions):
+            if start.state:
+                intake.restore(message)
+            else:
+                intake.add(message, now)
+                intake.refused.clear()
+                while self._is_published(intake.next_end) and intake.next_due(now):
+                    pass
+        if any(lane.position < start.positions[each] for each, lane in self.merger.lanes.items()):
+            return False
+        if start.state:
+            intake.end_restore(start.state)
+        elif start.next_end is not None and intake.plan.window.timed:
+            intake.next_end = max(intake.next_end or 0, intake.plan.end_after(start.next_end - 1))
+        if self._lost and intake.clock.time is not None:
+            intake.lost_until = max(intake.lost_until or 0, intake.clock.time + 1)
+        intake.outcomes = Counter()
+        self.recovering, self._silence = False, 0
+        return True
+
+    def _is_published(self, end: int | None) -> bool:
+        first_new = self._start.next_end
+        return not self.intake.plan.window.timed or first_new is None or end is None or end < first_new

@@ -1,0 +1,49 @@
+"""What passes between the parts of the engine."""
+
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from fuimd.ingest.messages import MessageDecoder
+from fuimd.model.basket import Basket
+from fuimd.model.errors import BadMessageError
+from fuimd.model.result import WindowBounds
+from fuimd.model.units import NO_TIME
+from fuimd.window.snapshot import Snapshot
+
+OUTCOMES = ("accepted", "duplicate", "empty", "late", "rejected")
+
+
+class Message(msgspec.Struct, gc=False):
+    """One input message: a basket, a refusal by the decoder, or neither for a tombstone."""
+
+    partition: int
+    offset: int
+    basket: Basket | None
+    problem: BadMessageError | None = None
+    source: Any = None
+    """The caller's own record of it, for the dead letter."""
+    size: int = 0
+    arrived: int = 0
+
+    @classmethod
+    def decode(
+        cls, decoder: MessageDecoder, data: bytes | None, partition: int, offset: int, time: int = NO_TIME
+    ) -> Self:
+        """`time` stands in for a missing ts."""
+        if data is None:
+            return cls(partition, offset, None)
+        try:
+            return cls(partition, offset, decoder.decode(data, time), None, None, len(data))
+        except BadMessageError as error:
+            # A fresh error, since a traceback would keep the decoder's frames alive.
+            return cls(partition, offset, None, BadMessageError(error.reason, str(error)), None, len(data))
+
+
+class Due(NamedTuple):
+    """A round that is ready to be mined."""
+
+    key: str | None
+    window: WindowBounds
+    snapshot: Snapshot
+    has_baseline: bool

@@ -1,0 +1,53 @@
+"""Which Kafka failures pass, and which need an operator."""
+
+from kafka import errors
+
+from fuimd.model.errors import FuimdError
+
+
+class ClusterError(FuimdError):
+    """The cluster refuses something that no retry will change."""
+
+    exit_code = 3
+
+
+class CheckpointError(FuimdError):
+    """A checkpoint cannot be read."""
+
+    exit_code = 4
+
+
+class UnreachableError(FuimdError):
+    """No broker answers. The daemon retries; other commands stop."""
+
+    exit_code = 3
+
+
+def lasting(error: BaseException, doing: str) -> ClusterError | None:
+    """Explain an error that retrying cannot mend. `doing` names the action and its resource."""
+    if isinstance(error, errors.SaslAuthenticationFailedError):
+        return ClusterError("authentication failed: the broker refused the SASL user name or password")
+    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+        return ClusterError("authentication failed: the listener does not offer this --sasl-mechanism")
+    if isinstance(error, errors.AuthorizationError):
+        return ClusterError(f"not authorized to {doing}: an ACL is missing ({error})")
+    if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
+        return ClusterError(
+            f"cannot {doing}: a record is too large; raise the topic's max.message.bytes, "
+            "or lower --max-length or --kafka-option max_request_size"
+        )
+    if isinstance(error, errors.InvalidSessionTimeoutError):
+        return ClusterError("the broker does not allow this --session-timeout")
+    permanent = (
+        errors.InvalidRecordError,
+        errors.InvalidTransactionTimeoutError,
+        errors.IncompatibleBrokerVersion,
+        errors.InconsistentGroupProtocolError,
+        errors.KafkaConfigurationError,
+    )
+    return ClusterError(f"cannot {doing}: {error}") if isinstance(error, permanent) else None
+
+
+def raise_if_lasting(error: BaseException, doing: str) -> None:
+    if explained := lasting(error, doing):
+        raise explained from None

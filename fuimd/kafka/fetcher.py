@@ -1,0 +1,66 @@
+"""Reads the shards' partitions into their streams, and pauses those that are ahead."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from kafka import TopicPartition, errors
+
+from fuimd.engine.stream import Stream
+from fuimd.engine.values import Message
+from fuimd.ingest.messages import MessageDecoder
+from fuimd.kafka.clients import discard
+from fuimd.kafka.context import Context
+from fuimd.kafka.errors import raise_if_lasting
+
+_POLL_RECORDS = 1000
+
+
+class Fetcher:
+    def __init__(self, context: Context, streams: Iterable[Stream]) -> None:
+        self._context = context
+        self._streams = {
+            TopicPartition(context.topics.input, number): stream
+            for stream in streams
+            for number in stream.merger.lanes
+        }
+        # If retention overtakes it, it must fail rather than skip ahead unnoticed.
+        self._consumer = context.clients.consumer(auto_offset_reset="none", max_poll_records=_POLL_RECORDS)
+        self._consumer.assign(list(self._streams))
+        for partition, stream in self._streams.items():
+            self._consumer.seek(partition, stream.merger.lanes[partition.partition].fetched)
+
+    def close(self) -> None:
+        discard(self._consumer)
+
+    def fetch(self, now: int, timeout_ms: int) -> bool:
+        """Return whether any record came."""
+        context, consumer = self._context, self._consumer
+        paused = consumer.paused()
+        for partition, stream in self._streams.items():
+            full = stream.merger.lanes[partition.partition].is_full
+            if full != (partition in paused):
+                (consumer.pause if full else consumer.resume)(partition)
+        ends = context.member.ends
+        try:
+            batches = consumer.poll(timeout_ms)
+        except errors.KafkaError as error:
+            raise_if_lasting(error, f"read topic {context.topics.input}")
+            raise
+        for partition, records in batches.items():
+            messages = [_message(record, context.setup.decoder, now) for record in records]
+            self._streams[partition].receive(partition.partition, messages, now)
+        for partition, stream in self._streams.items():
+            lane = stream.merger.lanes[partition.partition]
+            end = ends.offsets.get(partition.partition)
+            if end is None or lane.fetched < end:
+                # Transaction markers and aborted records take up offsets, but are never delivered.
+                lane.fetched = max(lane.fetched, consumer.position(partition, timeout_ms=0) or 0)
+            # With records beyond the known end, that knowledge is stale.
+            lane.drained_at = int(ends.asked_at * 1000) if lane.fetched == end else None
+        return bool(batches)
+
+
+def _message(record: Any, decoder: MessageDecoder, now: int) -> Message:
+    message = Message.decode(decoder, record.value, record.partition, record.offset, record.timestamp)
+    message.source, message.arrived = record, now
+    return message

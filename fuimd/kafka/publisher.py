@@ -1,0 +1,38 @@
+"""The thread that mines and commits, so that consuming goes on meanwhile."""
+
+import threading
+from concurrent.futures import Future
+from queue import SimpleQueue
+
+from fuimd.engine.stream import Batch
+from fuimd.ingest.complaints import Complaints
+from fuimd.kafka.shard import Shard
+
+
+class Publisher:
+    """Each shard has at most one batch here, which bounds the queue."""
+
+    def __init__(self) -> None:
+        self.finished_one = threading.Event()
+        self._queue: SimpleQueue[tuple[Shard, Batch, Future[None]] | None] = SimpleQueue()
+        self._complaints = Complaints()
+        threading.Thread(target=self._run, name="publisher", daemon=True).start()
+
+    def submit(self, shard: Shard, batch: Batch) -> Future[None]:
+        outcome: Future[None] = Future()
+        self._queue.put((shard, batch, outcome))
+        return outcome
+
+    def close(self) -> None:
+        self._queue.put(None)
+
+    def _run(self) -> None:
+        while job := self._queue.get():
+            shard, batch, outcome = job
+            try:
+                outcome.set_result(shard.publish(batch, self._complaints))
+            except Exception as error:
+                outcome.set_exception(error)
+            del job, shard, batch, outcome
+            self.finished_one.set()
+        self._complaints.flush()

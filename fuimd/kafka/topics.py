@@ -1,0 +1,108 @@
+"""The daemon's topics: their names, and what the cluster says of them."""
+
+import logging
+import time
+from typing import Any, NamedTuple, Self
+
+from kafka import errors
+from kafka.admin import ConfigResource
+
+from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.model.errors import SettingsError
+from fuimd.settings.schema import Settings
+
+log = logging.getLogger(__name__)
+
+# Short segments let compaction keep the topic small, since every start reads all of it.
+CHECKPOINT_CONFIG = {"cleanup.policy": "compact", "segment.ms": "600000", "segment.bytes": str(16 << 20)}
+_FRAMING_BYTES = 4096
+
+
+class Topics(NamedTuple):
+    input: str
+    output: str
+    alert: str
+    dead_letter: str
+    checkpoint: str
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        topics = cls(
+            settings.input_topic,
+            settings.output_topic,
+            settings.alert_topic or f"{settings.output_topic}.alerts",
+            settings.dead_letter_topic or f"{settings.output_topic}.dead-letters",
+            settings.checkpoint_topic or f"{settings.group_id}.checkpoints",
+        )
+        for role, name in (("input", topics.input), ("checkpoint", topics.checkpoint)):
+            if topics.count(name) > 1:
+                raise SettingsError(f"--{role}-topic {name}: no other topic may have the same name")
+        return topics
+
+    @property
+    def written(self) -> list[str]:
+        return list(dict.fromkeys(self[1:]))
+
+
+class Topic(NamedTuple):
+    id: str
+    """It changes when the topic is deleted and made again."""
+    partitions: tuple[int, ...]
+
+
+def describe(admin: Any, name: str) -> Topic | None:
+    """Return None if the topic does not exist."""
+    (reply,) = admin.describe_topics([name])
+    error_type = errors.for_code(reply["error_code"])
+    if error_type is errors.UnknownTopicOrPartitionError:
+        return None
+    if error_type is not errors.NoError:
+        raise_if_lasting(error_type(), f"describe topic {name}")
+        raise error_type(name)
+    partitions = sorted(partition["partition_index"] for partition in reply["partitions"])
+    return Topic(str(reply.get("topic_id") or ""), tuple(partitions))
+
+
+def create(admin: Any, name: str, config: dict[str, str] | None = None, *, dry_run: bool = False) -> None:
+    """A topic with a `config` gets a single partition, and others the broker's default."""
+    try:
+        admin.create_topics(
+            {name: {"num_partitions": 1, "configs": config} if config else {}}, validate_only=dry_run
+        )
+    except errors.TopicAlreadyExistsError:
+        pass
+    except errors.BrokerResponseError as error:
+        if error.retriable:
+            raise
+        why = "an ACL is missing" if isinstance(error, errors.AuthorizationError) else type(error).__name__
+        wanted = " with cleanup.policy=compact" if config else ""
+        raise ClusterError(
+            f"topic {name} does not exist, and fuimd may not create it ({why}); create it{wanted}"
+        ) from None
+
+
+def ensure(admin: Any, name: str, config: dict[str, str] | None = None) -> None:
+    """Create a topic if it is missing, and give the brokers a moment to learn of it."""
+    if describe(admin, name):
+        return
+    create(admin, name, config)
+    log.info("created topic %s", name)
+    for _ in range(100):
+        if describe(admin, name):
+            return
+        time.sleep(0.05)
+
+
+def configuration(admin: Any, name: str) -> dict[str, str]:
+    """A topic's settings, or nothing where the user may not read them."""
+    try:
+        reply = admin.describe_configs([ConfigResource("topic", name)], config_filter="all")
+    except errors.BrokerResponseError:
+        return {}
+    return {key: entry["value"] for key, entry in reply.get("topic", {}).get(name, {}).items()}
+
+
+def record_limit(config: dict[str, str], max_request_size: int) -> int:
+    """The largest value that fits in one record of a topic, beside its key and headers."""
+    limit = min(int(config.get("max.message.bytes") or max_request_size), max_request_size)
+    return max(limit - _FRAMING_BYTES, limit // 4)

@@ -1,0 +1,147 @@
+"""Commits one shard's transactions, each exactly once."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from kafka import OffsetAndMetadata, TopicPartition, errors
+
+from fuimd.kafka.checkpoint import Checkpoint, Record
+from fuimd.kafka.clients import discard
+from fuimd.kafka.context import Context
+from fuimd.kafka.errors import UnreachableError, raise_if_lasting
+from fuimd.model.errors import FuimdError
+
+log = logging.getLogger(__name__)
+
+TRANSACTION_SECONDS = 60
+_LONGEST_BACKOFF = 5.0
+
+
+class SupersededError(Exception):
+    """Another instance has worked on the shard, so what this one holds is out of date."""
+
+
+class Writer:
+    """Opening it fences every earlier writer of the shard, and ends any transaction that one left open."""
+
+    def __init__(self, context: Context, partitions: tuple[int, ...]) -> None:
+        self.closed = threading.Event()
+        self.last_token: str | None = None
+        """That of the checkpoint which the next transaction follows."""
+        self._context, self._partitions = context, partitions
+        self._transactional_id = f"{context.setup.settings.group_id}-{partitions[0]}"
+        self._producer: Any = None
+        self._connect()
+
+    def close(self) -> None:
+        self.closed.set()
+        self._disconnect()
+
+    def commit(self, records: list[Record], checkpoint: Checkpoint) -> None:
+        """Return once the checkpoint has been read back, trying again for as long as it takes."""
+        context, backoff = self._context, 0.25
+        while True:
+            generation = self._wait_for_ownership()
+            try:
+                if self._producer is None:
+                    self._connect()
+                    context.checkpoints.read_to_end()
+                    newest = context.checkpoints.newest(self._partitions)
+                    token = newest[-1].token if newest else None
+                    if token == checkpoint.token:
+                        break
+                    if token != self.last_token:
+                        raise SupersededError
+                self._transact(records, checkpoint, generation)
+                # commit_transaction can return normally without having committed.
+                context.checkpoints.read_until_seen(checkpoint)
+                break
+            except Exception as error:
+                if self.closed.is_set() or isinstance(error, SupersededError):
+                    raise SupersededError from None
+                if isinstance(error, FuimdError) and not isinstance(error, UnreachableError):
+                    raise
+                context.status.transaction_errors += 1
+                log.warning("a transaction failed, and is tried again in %.2gs: %s", backoff, error)
+                # A producer that has failed may leak offsets into its next transaction.
+                self._disconnect()
+                self.closed.wait(backoff)
+                backoff = min(2 * backoff, _LONGEST_BACKOFF)
+        self.last_token = checkpoint.token
+
+    def _wait_for_ownership(self) -> Any:
+        while not self.closed.is_set():
+            if (grant := self._context.member.grant) is not None:
+                if self._partitions[0] in grant.partitions:
+                    return grant.generation
+                break
+            self.closed.wait(0.05)
+        raise SupersededError
+
+    def _connect(self) -> None:
+        producer = self._context.clients.producer(
+            transactional_id=self._transactional_id,
+            transaction_timeout_ms=TRANSACTION_SECONDS * 1000,
+            retry_backoff_ms=20,
+        )
+        try:
+            producer.init_transactions()
+        except errors.KafkaError as error:
+            discard(producer)
+            raise_if_lasting(error, f"use transactional id {self._transactional_id}")
+            raise
+        self._producer = producer
+
+    def _disconnect(self) -> None:
+        producer, self._producer = self._producer, None
+        discard(producer)
+
+    def _transact(self, records: list[Record], checkpoint: Checkpoint, generation: Any) -> None:
+        producer = self._producer
+        offsets = {
+            TopicPartition(checkpoint.topic, number): OffsetAndMetadata(state.position, "", -1)
+            for number, state in checkpoint.intake.partitions.items()
+        }
+
+        def transaction() -> None:
+            doing = "write to " + ", ".join(dict.fromkeys(record.topic for record in records))
+            try:
+                producer.begin_transaction()
+                sends = [
+                    producer.send(each.topic, each.value, each.key, each.headers, each.partition)
+                    for each in records
+                ]
+                # A failed send does not fail the commit, so each is checked.
+                for send in sends:
+                    send.get(TRANSACTION_SECONDS)
+                doing = f"commit offsets of {checkpoint.topic} in group {generation.group_id}"
+                producer.send_offsets_to_transaction(offsets, generation)
+                producer.commit_transaction()
+            except errors.KafkaError as error:
+                raise_if_lasting(error, doing)
+                raise
+
+        self._with_watchdog(transaction)
+
+    def _with_watchdog(self, work: Callable[[], None]) -> None:
+        """Commits wait for ever on a broker that is down, so they run on a thread that can be left behind."""
+        outcome: Future[None] = Future()
+        finished = threading.Event()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except Exception as error:
+                outcome.set_exception(error)
+            finished.set()
+
+        threading.Thread(target=run, name="transaction", daemon=True).start()
+        for _ in range(10 * TRANSACTION_SECONDS):
+            if finished.wait(0.1):
+                return outcome.result()
+            if self.closed.is_set():
+                break
+        raise errors.KafkaTimeoutError(f"the transaction did not end within {TRANSACTION_SECONDS}s")

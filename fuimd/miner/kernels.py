@@ -1,0 +1,285 @@
+"""The depth-first search. See layout.py for the arrays, and docs/architecture.md for the method.
+
+Extending a node takes a few passes over its rows, whatever the number of its extensions:
+screen the items, copy the entries of those left, tally them exactly, and link the children.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fuimd.miner.layout import LONGEST_RANKED, Arena, Scratch
+from fuimd.window.compiled import helper, kernel
+
+Record = Any
+DONE, PAUSED, NEEDS_ROOM = 0, 1, 2
+_EPSILON = 2.0**-52
+
+
+@kernel
+def descend(root: Arena, arena: Arena, scratch: Scratch, quota: int) -> int:
+    """Search the nodes on the stack until about `quota` entries are read. It can be resumed."""
+    rules, counts = scratch.rules[0], scratch.counts[0]
+    while counts.nodes:
+        node = scratch.stack[counts.nodes - 1]
+        if _falls_short(node.bound, node.entries, rules):  # The threshold has risen since.
+            counts.nodes -= 1
+            counts.pruned += 1
+            continue
+        if quota <= 0:
+            return PAUSED
+        if not _fits(node, arena, scratch):
+            return NEEDS_ROOM
+        quota -= node.entries + 16
+        counts.nodes -= 1
+        source = root if node.depth <= 1 else arena
+        if node.depth:
+            scratch.prefix[node.depth - 1] = node.item
+            _project(node, source, arena, scratch)
+        _extend(node, source, arena, scratch)
+    return DONE
+
+
+@helper
+def _falls_short(bound: float, terms: int, rules: Record) -> bool:
+    """Whether a bound is under the threshold even if each of its terms was rounded down."""
+    return bool(bound * (1 + (terms + 8) * _EPSILON) < rules.floor)
+
+
+@helper
+def _fits(node: Record, arena: Arena, scratch: Scratch) -> bool:
+    counts = scratch.counts[0]
+    children = min(node.entries, len(scratch.tallies))
+    return bool(
+        node.row_top + node.links <= len(arena.rows)
+        and node.entry_top + node.entries < len(arena.entries)
+        and node.link_top + node.entries <= len(arena.links)
+        and counts.nodes + children <= len(scratch.stack)
+        and counts.found + children <= len(scratch.found)
+        and counts.found_items + children * (node.depth + 1) <= len(scratch.found_items)
+    )
+
+
+@helper
+def _project(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> None:
+    """Write the node's rows from its fuzzy-list. They still point at the parent's entries."""
+    owner = scratch.tallies[node.item].owner
+    for index in range(node.links):
+        link = source.links[node.first_link + index]
+        parent, entry = source.rows[link.row], source.entries[link.entry]
+        start = link.entry + 1
+        # An itemset holds one region of an item, and an item's regions stand side by side.
+        while not scratch.rules[0].crisp and scratch.tallies[source.items[start]].owner == owner:
+            start += 1
+        row = arena.rows[node.row_top + index]
+        row.start, row.end, row.baskets = start, parent.end, parent.baskets
+        row.degree, row.amount, row.reach = entry.degree, parent.amount + entry.amount, entry.reach
+
+
+@helper
+def _extend(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> None:
+    """Record the node's high extensions, and push those worth extending in turn."""
+    depth, first_row, first_link = node.depth, node.row_top, node.link_top
+    survivors = _screen(node, source, arena, scratch)
+    if survivors:
+        row_top, entry_top = _compact(node, source, arena, scratch)
+        _tally(first_row, row_top, scratch.rules[0].max_length - depth - 1, arena, scratch)
+        # From here on `node` is stale: its children take its place on the stack.
+        first_child = scratch.counts[0].nodes
+        link_top = _judge(depth, survivors, first_link, scratch)
+        for index in range(first_child, scratch.counts[0].nodes):
+            child = scratch.stack[index]
+            child.row_top, child.entry_top, child.link_top = row_top, entry_top, link_top
+        if link_top > first_link:
+            _link(first_row, row_top, arena, scratch)
+
+
+@helper
+def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
+    """Mark the items that may be in a high extension, list them in `touched`, and count them.
+
+    Safe because an extension with the item occurs only in rows that hold the item, and earns at
+    most a row's reach in each.
+    """
+    rules, screens, touched = scratch.rules[0], scratch.screens, scratch.touched
+    seen = 0
+    for index in range(node.row_top, node.row_top + node.links):
+        row = arena.rows[index]
+        reach, baskets = row.reach, row.baskets
+        for item in source.items[row.start : row.end]:
+            screen = screens[item]
+            touched[seen] = item
+            seen += screen.baskets == 0
+            screen.bound += reach
+            screen.baskets += baskets
+    survivors = 0
+    for index in range(seen):
+        item = touched[index]
+        screen = screens[item]
+        alive = screen.baskets >= rules.min_baskets and not _falls_short(screen.bound, node.entries, rules)
+        scratch.alive[item] = alive
+        screen.bound, screen.baskets = 0.0, 0
+        touched[survivors] = item
+        survivors += alive
+    scratch.counts[0].pruned += seen - survivors
+    return survivors
+
+
+@helper
+def _compact(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> tuple[int, int]:
+    """Give the rows their own copy of the surviving entries. Return the new row and entry tops."""
+    merge, alive = scratch.rules[0].crisp and node.links > 1, scratch.alive
+    mask = 1
+    if merge:
+        while mask < 2 * node.links - 1:
+            mask = 2 * mask + 1
+        for bucket in range(mask + 1):
+            scratch.buckets[bucket] = -1
+    row_top, entry_top = np.int64(node.row_top), np.int64(node.entry_top)
+    for index in range(node.row_top, node.row_top + node.links):
+        row = arena.rows[index]
+        # First only the survivors' places, without a branch that the processor could mispredict.
+        end = entry_top
+        for place in range(row.start, row.end):
+            arena.items[end] = place
+            end += alive[source.items[place]]
+        if end == entry_top:
+            continue
+        fingerprint = 0
+        for place in range(entry_top, end):
+            origin = arena.items[place]
+            item = source.items[origin]
+            arena.items[place] = item
+            arena.entries[place].degree = min(source.entries[origin].degree, row.degree)
+            arena.entries[place].amount = source.entries[origin].amount
+            fingerprint = (fingerprint + np.int64(item) + 1) * 0x9E3779B1 & 0x7FFFFFFF
+        row.start, row.end = entry_top, end
+        if not (merge and _merge(row, row_top, fingerprint >> 7, mask, arena, scratch)):
+            arena.rows[row_top] = row
+            row_top += 1
+            entry_top = end
+    return int(row_top), int(entry_top)
+
+
+@helper
+def _merge(row: Record, index: int, bucket: int, mask: int, arena: Arena, scratch: Scratch) -> bool:
+    """Add the row to an earlier one with the same items, or else note it under `index`.
+
+    Exact when every degree is 1, since utility is then linear in the amounts.
+    """
+    length = row.end - row.start
+    while scratch.buckets[bucket & mask] >= 0:
+        twin = arena.rows[scratch.buckets[bucket & mask]]
+        if twin.end - twin.start == length:
+            same = 0
+            while same < length and arena.items[twin.start + same] == arena.items[row.start + same]:
+                same += 1
+            if same == length:
+                twin.amount += row.amount
+                twin.baskets += row.baskets
+                for step in range(length):
+                    arena.entries[twin.start + step].amount += arena.entries[row.start + step].amount
+                return True
+        bucket += 1
+    scratch.buckets[bucket & mask] = index
+    return False
+
+
+@helper
+def _tally(first_row: int, row_top: int, places: int, arena: Arena, scratch: Scratch) -> None:
+    """Total each extension's exact utility, and a bound on its own extensions by up to `places` items.
+
+    The bound is safe because adding items cannot raise the degree, and adds at most the positive
+    amounts that follow in the row, each under its own degree too.
+    """
+    scale = scratch.rules[0].scale
+    for index in range(first_row, row_top):
+        row = arena.rows[index]
+        prefix_amount, baskets, end = row.amount, row.baskets, row.end
+        ranked = places <= LONGEST_RANKED and places < end - row.start - 1
+        if ranked:
+            for slot in range(places):
+                scratch.largest[slot] = 0.0
+        rest = fuzzy_rest = gain = fuzzy_gain = 0.0
+        owner, following = -1, 0
+        for place in range(end - 1, row.start - 1, -1):
+            entry, tally = arena.entries[place], scratch.tallies[arena.items[place]]
+            degree, amount = entry.degree, prefix_amount + entry.amount
+            if tally.owner != owner:  # The item passed so far joins the rest once, at its best region.
+                rest += _rank(gain, places, scratch) if ranked else gain
+                fuzzy_rest += fuzzy_gain
+                owner, following = tally.owner, end - 1 - place
+                gain, fuzzy_gain = max(entry.amount, 0.0), 0.0
+            fuzzy_gain = max(fuzzy_gain, degree * gain)
+            # Integers add up to the same sum in any order of baskets.
+            tally.utility += np.int64(np.rint(degree * amount * scale))
+            tally.baskets += baskets
+            if following and places:
+                entry.reach = degree * max(amount, 0.0) + min(degree * rest, fuzzy_rest)
+                tally.bound += entry.reach
+                tally.open_baskets += baskets
+                tally.entries += following
+                tally.links += 1
+            else:
+                entry.reach = -1.0
+
+
+@helper
+def _rank(gain: float, places: int, scratch: Scratch) -> float:
+    """Keep the `places` largest gains in rising order, and return how much their sum grew."""
+    largest = scratch.largest
+    if not places or gain <= largest[0]:
+        return 0.0
+    growth = gain - largest[0]
+    slot = 1
+    while slot < places and largest[slot] < gain:
+        largest[slot - 1] = largest[slot]
+        slot += 1
+    largest[slot - 1] = gain
+    return float(growth)
+
+
+@helper
+def _judge(depth: int, survivors: int, link_top: int, scratch: Scratch) -> int:
+    """Record or push each surviving extension, and reset its tally. Return the new link top."""
+    rules, counts = scratch.rules[0], scratch.counts[0]
+    counts.visited += survivors
+    for item in scratch.touched[:survivors]:
+        tally = scratch.tallies[item]
+        utility = np.rint(tally.utility / rules.scale)
+        # Under a millionth, unless the window's total is huge. It keeps a tie in even then.
+        error = np.floor(tally.baskets * 0.5 / rules.scale + 2 * _EPSILON * abs(utility))
+        if utility + error >= rules.threshold and depth + 1 >= rules.min_length:
+            found = scratch.found[counts.found]
+            found.utility, found.baskets, found.length = utility, tally.baskets, depth + 1
+            for level in range(depth):
+                scratch.found_items[counts.found_items + level] = scratch.prefix[level]
+            scratch.found_items[counts.found_items + depth] = item
+            counts.found += 1
+            counts.found_items += depth + 1
+        if tally.open_baskets >= rules.min_baskets and not _falls_short(tally.bound, tally.entries, rules):
+            child = scratch.stack[counts.nodes]
+            child.item, child.depth, child.bound = item, depth + 1, tally.bound
+            child.first_link, child.links, child.entries = link_top, tally.links, tally.entries
+            counts.nodes += 1
+            tally.next_link = link_top
+            link_top += tally.links
+        else:
+            counts.pruned += tally.links > 0
+            tally.next_link = -1
+        tally.utility, tally.bound, tally.entries = 0, 0.0, 0
+        tally.baskets, tally.open_baskets, tally.links = 0, 0, 0
+    return link_top
+
+
+@helper
+def _link(first_row: int, row_top: int, arena: Arena, scratch: Scratch) -> None:
+    """Write the fuzzy-lists of the children that were pushed."""
+    for index in range(first_row, row_top):
+        row = arena.rows[index]
+        for place in range(row.start, row.end - 1):
+            tally = scratch.tallies[arena.items[place]]
+            if tally.next_link >= 0 and arena.entries[place].reach >= 0:
+                link = arena.links[tally.next_link]
+                link.row, link.entry = index, place
+                tally.next_link += 1

@@ -1,0 +1,121 @@
+"""From a snapshot's fuzzy-lists to the rows that the search starts with."""
+
+from dataclasses import dataclass
+from math import floor, log2
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuimd.miner.layout import RULES, Arena
+from fuimd.model.limits import Limits
+from fuimd.model.membership import ANY_QUANTITY, Membership
+from fuimd.window.compiled import Records, kernel, records
+from fuimd.window.segment import Entries
+from fuimd.window.snapshot import Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What every searcher needs to know. The search numbers its fuzzy items in search order."""
+
+    limits: Limits
+    baskets: int
+    rules: Records
+    fuzzy_items: NDArray[np.intp]
+    owners: NDArray[np.int32]
+    """The item of each fuzzy item."""
+    names: list[str]
+    membership: Membership
+    width: int
+
+    def labels(self, items: NDArray[np.intp]) -> list[tuple[str, str]]:
+        owners, regions = np.divmod(self.fuzzy_items[items], self.width)
+        names = [self.names[owner] for owner in owners.tolist()]
+        return [
+            (name, self.membership.regions_of(name)[region].name)
+            for name, region in zip(names, regions.tolist(), strict=True)
+        ]
+
+
+def first_threshold(snapshot: Snapshot, limits: Limits) -> float:
+    """The user's threshold or, if higher, a utility that k single items are known to reach."""
+    threshold = limits.min_utility.in_millionths(snapshot.total)
+    if limits.top_k and limits.min_length == 1:
+        sums = snapshot.sums
+        eligible = sums.baskets >= limits.min_baskets
+        # Each term of a running sum was rounded by up to half a millionth.
+        utilities = sums.utility[eligible] - sums.baskets[eligible] - snapshot.gross * 2.0**-40
+        if len(utilities) >= limits.top_k:
+            return max(threshold, float(np.floor(np.partition(utilities, -limits.top_k)[-limits.top_k])))
+    return threshold
+
+
+def set_threshold(rules: Records, threshold: float, baskets: int) -> None:
+    """`floor` is the least true utility that could still be rounded up to the threshold."""
+    rules["threshold"] = threshold
+    rules["floor"] = threshold * (1 - 2.0**-50) - 0.5 - baskets / rules["scale"]
+
+
+def pose(snapshot: Snapshot, limits: Limits, threshold: float) -> Problem:
+    """Choose the fuzzy items that take part, and put them in ascending fuub order."""
+    membership, width, sums = snapshot.shapes.membership, snapshot.shapes.width, snapshot.sums
+    rules = records(1, RULES)
+    # Utilities are summed as 64-bit integers, in the finest unit that cannot overflow.
+    rules["scale"] = 2.0 ** min(40, floor(log2(2.0**62 / max(snapshot.gross, 1.0))))
+    rules["min_baskets"], rules["min_length"] = limits.min_baskets, limits.min_length
+    rules["max_length"] = limits.max_length or 2**31
+    rules["crisp"] = membership.default == ANY_QUANTITY and not membership.by_item
+    set_threshold(rules, threshold, snapshot.baskets)
+    # Safe because an itemset earns at most the weight of each basket that its items occur in.
+    passing = np.flatnonzero(
+        (sums.baskets >= limits.min_baskets) & (sums.fuub * (1 + 1e-9) >= rules["floor"][0])
+    )
+    fuzzy_items = passing[np.argsort(sums.item_fuub[passing // width], kind="stable")]
+    owners = (fuzzy_items // width).astype(np.int32)
+    return Problem(limits, snapshot.baskets, rules, fuzzy_items, owners, snapshot.names, membership, width)
+
+
+def basket_rows(snapshot: Snapshot, problem: Problem) -> Arena:
+    """A row per basket, with the entries of the chosen fuzzy items in search order."""
+    numbers = np.full(len(snapshot.sums.baskets), -1, np.int32)
+    numbers[problem.fuzzy_items] = np.arange(len(problem.fuzzy_items))
+    arena = Arena.empty(snapshot.baskets, int(snapshot.sums.baskets[problem.fuzzy_items].sum()), 0)
+    row_top = entry_top = 0
+    for segment in snapshot.segments:
+        items = numbers[segment.fuzzy_items]
+        lists = np.flatnonzero(items >= 0)
+        keys = items[lists].astype(np.int64) << 32 | lists
+        keys.sort()
+        rows = arena._replace(rows=arena.rows[row_top : row_top + len(segment)])
+        entry_top = _transpose(keys, segment.starts, segment.entries, segment.baskets.weight, rows, entry_top)
+        row_top += len(segment)
+    return arena
+
+
+@kernel
+def _transpose(
+    keys: NDArray[np.int64],
+    starts: NDArray[np.int32],
+    entries: Entries,
+    weights: NDArray[np.float64],
+    arena: Arena,
+    top: int,
+) -> int:
+    """Deal lists out to their baskets' rows. A key holds an item's number above its list's index."""
+    for basket in range(len(weights)):
+        row = arena.rows[basket]
+        row.end, row.baskets, row.degree, row.amount, row.reach = 0, 1, 1.0, 0.0, weights[basket]
+    for key in keys:
+        for basket in entries.basket[starts[key & 0xFFFFFFFF] : starts[(key & 0xFFFFFFFF) + 1]]:
+            arena.rows[basket].end += 1
+    for basket in range(len(weights)):
+        row = arena.rows[basket]
+        row.start, row.end, top = top, top, top + row.end
+    for key in keys:
+        for entry in range(starts[key & 0xFFFFFFFF], starts[(key & 0xFFFFFFFF) + 1]):
+            row = arena.rows[entries.basket[entry]]
+            arena.items[row.end] = key >> 32
+            arena.entries[row.end].degree = entries.degree[entry]
+            arena.entries[row.end].amount = entries.amount[entry]
+            row.end += 1
+    return top

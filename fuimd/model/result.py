@@ -1,0 +1,165 @@
+"""What a search finds, and what the daemon publishes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+IncompleteReason = Literal["result_cap", "time_budget", "memory_limit"]
+
+_ADVICE: dict[IncompleteReason, str] = {
+    "result_cap": "it passed --max-results, so only the best are kept",
+    "time_budget": "it passed --time-budget, so these are the best found so far",
+    "memory_limit": "a very long basket filled its memory, so these are the best found so far",
+}
+
+
+class FuzzyItem(NamedTuple):
+    """An item with a region, such as milk.Low."""
+
+    item: str
+    region: str
+    name: str | None = None
+    """The item's readable name, where one is known."""
+
+    def __str__(self) -> str:
+        return f"{self.name or self.item}.{self.region}"
+
+
+class Itemset(NamedTuple):
+    """A bundle, with its fuzzy utility and the number of baskets that it occurs in."""
+
+    items: tuple[FuzzyItem, ...]
+    utility: float
+    baskets: int
+
+    def __str__(self) -> str:
+        return bundle_text(self.items)
+
+
+def bundle_text(items: Sequence[FuzzyItem]) -> str:
+    return "{" + ", ".join(map(str, items)) + "}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Itemsets(Sequence[Itemset]):
+    """Itemsets in columns, since a million tuples would take a gigabyte.
+
+    Itemset i is made of labels[code] for each code in codes[starts[i]:starts[i + 1]].
+    """
+
+    labels: list[FuzzyItem]
+    codes: NDArray[np.int32]
+    starts: NDArray[np.int64]
+    utilities: NDArray[np.float64]
+    baskets: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.utilities)
+
+    @overload
+    def __getitem__(self, index: int) -> Itemset: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Itemset]: ...
+    def __getitem__(self, index: int | slice) -> Itemset | list[Itemset]:
+        row = range(len(self))[index]
+        if isinstance(row, range):
+            return [self[each] for each in row]
+        codes = self.codes[self.starts[row] : self.starts[row + 1]].tolist()
+        items = tuple(self.labels[code] for code in codes)
+        return Itemset(items, float(self.utilities[row]), int(self.baskets[row]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} itemsets>"
+
+    def rows(self) -> Iterator[tuple[list[int], float, int]]:
+        """Yield each itemset's codes, utility and baskets, without building its tuple."""
+        for first in range(0, len(self), 4096):
+            chunk = slice(first, first + 4096)
+            starts = self.starts[first : first + 4097]
+            codes = self.codes[starts[0] : starts[-1]].tolist()
+            edges = (starts - starts[0]).tolist()
+            members = map(codes.__getitem__, map(slice, edges, edges[1:]))
+            yield from zip(members, self.utilities[chunk].tolist(), self.baskets[chunk].tolist(), strict=True)
+
+
+class Effort(NamedTuple):
+    """What a search cost. Nodes vary with threads' timing when a threshold rises."""
+
+    seconds: float = 0.0
+    nodes_visited: int = 0
+    """Itemsets whose exact utility was computed."""
+    nodes_pruned: int = 0
+    """Itemsets whose extensions a bound ruled out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One search: its itemsets by falling utility, and the limits that it ran under."""
+
+    itemsets: Itemsets
+    baskets: int
+    total_utility: float
+    min_utility: float
+    """The threshold that took effect: top-k and the result cap raise it."""
+    min_baskets: int
+    min_length: int
+    max_length: int | None
+    top_k: int | None
+    incomplete_reason: IncompleteReason | None
+    effort: Effort
+
+    @property
+    def complete(self) -> bool:
+        return self.incomplete_reason is None
+
+
+def advice(reason: IncompleteReason) -> str:
+    """Why a search is incomplete, and which options would help."""
+    return f"{_ADVICE[reason]}. Raise --min-baskets or --min-utility, or lower --max-length"
+
+
+class WindowBounds(NamedTuple):
+    """In epoch milliseconds. For a count window, its earliest and latest basket, if they have times."""
+
+    start: int | None
+    end: int | None
+    full: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round(Result):
+    """One search over one window. Rounds are numbered from 1 for each key."""
+
+    round: int
+    key: str | None
+    window: WindowBounds
+    alerting: Literal["on", "warming_up", "off"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert:
+    """A bundle that began to sell clearly faster than in its baseline, or no longer does."""
+
+    id: str
+    state: Literal["emerging", "faded"]
+    round: int
+    key: str | None
+    window: WindowBounds
+    items: tuple[FuzzyItem, ...]
+    utility: float
+    baskets: int
+    window_baskets: int
+    baseline_utility: float
+    baseline_baskets: int
+    baseline_window_baskets: int
+    growth: float | None
+    """Its share of baskets over its share in the baseline; None if it did not sell there."""
+    p_value: float
+    related: tuple[Itemset, ...]
+    summary: str

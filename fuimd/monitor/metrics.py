@@ -1,0 +1,134 @@
+"""Prometheus metrics. They are built at each scrape, so a series goes when its subject does."""
+
+import heapq
+import time
+from collections.abc import Iterable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from fuimd import __version__
+from fuimd.engine.values import OUTCOMES
+from fuimd.kafka.status import Status
+from fuimd.model.catalogue import EXCLUDED, NO_CATEGORY, NO_PRICE, NOT_BOUGHT
+from fuimd.model.result import FuzzyItem, bundle_text
+from fuimd.model.text import printable
+from fuimd.monitor.board import Board
+
+TOP_BUNDLES = 20
+LABELLED_ALERTS = 50
+_LABEL_LENGTH = 200
+_REFUSALS = ("not_json", "invalid", "too_large", "too_many_groups", "wrong_clock", "late")
+_LEFT_OUT = {EXCLUDED: "excluded", NO_PRICE: "no_price", NO_CATEGORY: "no_category", NOT_BOUGHT: "not_bought"}
+
+
+def make_registry(status: Status, board: Board) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Metrics(status, board))
+    return registry
+
+
+class _Metrics(Collector):
+    def __init__(self, status: Status, board: Board) -> None:
+        self._status, self._board = status, board
+
+    def collect(self) -> Iterable[Metric]:
+        with self._board.lock:
+            return [*self._intake(), *self._operations(), *self._rounds(), *self._business()]
+
+    def _intake(self) -> Iterator[Metric]:
+        status, size = self._status, self._status.size
+        outcomes = {each: status.outcomes[each] for each in OUTCOMES}
+        yield _counters("messages", "Input messages, by outcome.", "outcome", outcomes)
+        refusals = {each: status.refusals[each] for each in _REFUSALS}
+        yield _counters("dead_letters", "Messages sent to the dead-letter topic.", "reason", refusals)
+        left_out = {label: status.lines_left_out[reason] for reason, label in _LEFT_OUT.items()}
+        yield _counters("lines_left_out", "Lines left out of baskets, recovery included.", "reason", left_out)
+        lags = {(str(partition),): lag for partition, lag in status.lag.items()}
+        yield _gauges("consumer_lag_messages", "Offsets not yet taken in.", ["partition"], lags)
+        behind = None if status.event_time is None else time.time() - status.event_time / 1000
+        yield _gauge("event_time_lag_seconds", "How far event time is behind the wall clock.", behind)
+        yield _gauge("windows", "Windows held: one, or one per group.", size.groups)
+        yield _gauge("window_baskets", "Baskets in the windows, or waiting for the next round.", size.baskets)
+        yield _gauge("baseline_baskets", "Baskets held as the alerts' baseline.", size.baseline_baskets)
+        yield _gauge("window_lines", "Lines held in windows and baselines.", size.lines)
+        yield _gauge("window_memory_bytes", "Size of the fuzzy-lists of windows and baselines.", size.bytes)
+
+    def _operations(self) -> Iterator[Metric]:
+        status, every = self._status, self._board.setup.plan.every
+        yield _gauges("build_info", "The version that runs.", ["version"], {(__version__,): 1})
+        yield _gauge("ready", "1 when connected and recovered.", status.ready)
+        yield _gauge("standby", "1 when another instance does the work.", status.phase == "standby")
+        yield _gauge("recovering", "1 while windows are being rebuilt.", status.phase == "recovering")
+        yield _counter("recoveries", "Times that a shard's windows were rebuilt.", status.recoveries)
+        yield _gauge("recovery_duration_seconds", "How long the last recovery took.", status.recovery_seconds)
+        yield _counter("input_losses", "Recoveries that found needed input gone.", status.input_losses)
+        yield _counter("transaction_errors", "Transactions that failed.", status.transaction_errors)
+        yield _gauge("partitions_shared", "1 when instances divide the partitions.", status.shared)
+        yield _gauge("split_groups", "Groups whose baskets come on several partitions.", status.split_groups)
+        step = every.size / 1000 if every.timed else None
+        yield _gauge("round_interval_seconds", "The --every setting, where it is a time.", step)
+
+    def _rounds(self) -> Iterator[Metric]:
+        board, counts = self._board, self._board.counts
+        yield _counter("rounds", "Rounds published.", counts["rounds"])
+        yield _counter("rounds_skipped", "Rounds skipped for a newer one.", self._status.skipped_rounds)
+        reasons = {each: counts[each] for each in ("result_cap", "time_budget", "memory_limit")}
+        yield _counters("rounds_incomplete", "Rounds that a budget cut short.", "reason", reasons)
+        for histogram in board.round_seconds.collect():
+            histogram.samples = [each for each in histogram.samples if not each.name.endswith("_created")]
+            yield histogram
+        yield _gauge(
+            "last_round_timestamp_seconds", "When the last round was published.", board.last_round_at
+        )
+        yield _counter("nodes_visited", "Itemsets whose utility was computed.", counts["visited"])
+        yield _counter("nodes_pruned", "Itemsets whose extensions a bound ruled out.", counts["pruned"])
+
+    def _business(self) -> Iterator[Metric]:
+        board, views = self._board, self._board.views
+        total = sum(view.header["total_utility"] for view in views.values())
+        yield _gauge("window_utility", "Total utility of the last rounds' windows.", total)
+        yield _gauge("itemsets", "Itemsets in the last rounds.", sum(view.found for view in views.values()))
+        candidates = ((key, each) for key, view in views.items() for each in view.best[:TOP_BUNDLES])
+        top = heapq.nlargest(TOP_BUNDLES, candidates, key=lambda pair: pair[1].utility)
+        labels = ["key", "bundle"]
+        utilities = {_labels(key, each.items): each.utility for key, each in reversed(top)}
+        yield _gauges("top_bundle_utility", f"Utility of the {TOP_BUNDLES} best bundles.", labels, utilities)
+        baskets = {_labels(key, each.items): each.baskets for key, each in reversed(top)}
+        yield _gauges("top_bundle_baskets", "Baskets of the same bundles.", labels, baskets)
+        warming = sum(view.header["alerting"] == "warming_up" for view in views.values())
+        yield _gauge("windows_warming_up", "Windows with too little baseline for alerts.", warming)
+        states = {each: board.counts[each] for each in ("emerging", "faded")}
+        yield _counters("alerts", "Alerts published.", "state", states)
+        alerts = board.open_alerts()
+        yield _gauge("open_alerts", "Bundles that have emerged and not faded.", len(alerts))
+        named = {(*_labels(key, each.items), each.id): 1 for key, each in alerts[:LABELLED_ALERTS]}
+        yield _gauges("emerging_bundle", f"The {LABELLED_ALERTS} newest open alerts.", [*labels, "id"], named)
+
+
+def _labels(key: str | None, items: tuple[FuzzyItem, ...]) -> tuple[str, ...]:
+    return printable(key or "")[:_LABEL_LENGTH], printable(bundle_text(items))[:_LABEL_LENGTH]
+
+
+def _counter(name: str, text: str, value: float) -> Metric:
+    return CounterMetricFamily(f"fuimd_{name}", text, value)
+
+
+def _counters(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = CounterMetricFamily(f"fuimd_{name}", text, labels=[label])
+    for each, value in values.items():
+        family.add_metric([each], value)
+    return family
+
+
+def _gauge(name: str, text: str, value: float | None) -> Metric:
+    return _gauges(name, text, [], {} if value is None else {(): value})
+
+
+def _gauges(name: str, text: str, labels: list[str], values: Mapping[tuple[str, ...], float]) -> Metric:
+    family = GaugeMetricFamily(f"fuimd_{name}", text, labels=labels)
+    for each, value in values.items():
+        family.add_metric(each, value)
+    return family

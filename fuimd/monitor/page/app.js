@@ -1,0 +1,182 @@
+// Users' text reaches the page only as text nodes and attribute values, never as markup.
+
+const REFRESH_MS = 2000;
+const SVG = "http://www.w3.org/2000/svg";
+const PHASES = { running: "Live", standby: "Standing by", recovering: "Recovering", connecting: "Connecting" };
+
+const $ = (id) => document.getElementById(id);
+const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 }).format;
+const money = new Intl.NumberFormat(undefined, { minimumFractionDigits: 2, maximumFractionDigits: 2 }).format;
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function shape(tag, attributes) {
+  const node = document.createElementNS(SVG, tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  return node;
+}
+
+function moment(iso) {
+  if (!iso) return "–";
+  const day = { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" };
+  const time = iso.endsWith("T00:00:00Z") ? {} : { hour: "2-digit", minute: "2-digit", hour12: false };
+  return new Date(iso).toLocaleString(undefined, { ...day, ...time });
+}
+
+function ago(iso) {
+  if (!iso) return "none yet";
+  const seconds = Math.max(0, (Date.now() - Date.parse(iso)) / 1000);
+  const [unit, size] = [["d", 86400], ["h", 3600], ["min", 60]].find(([, each]) => seconds >= each) ?? ["s", 1];
+  return `${Math.floor(seconds / size)} ${unit} ago`;
+}
+
+function chips(items) {
+  return element("div", "chips", ...items.map((item) => {
+    const quantity = (item.quantities ?? "").split(",")[0];
+    const region = element("span", "region", quantity ? `${item.region} · ${quantity}` : item.region);
+    region.dataset.region = item.region;
+    const chip = element("span", "chip", element("bdi", "item", item.name ?? item.item), region);
+    chip.title = `${item.item}: ${item.quantities ?? item.region}`;
+    return chip;
+  }));
+}
+
+function sparkline(trend) {
+  const [width, height, margin] = [110, 26, 3];
+  const known = trend.filter((value) => value !== null);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  // A band of at least a quarter of the top keeps noise from looking like a trend.
+  const band = Math.max(high - low, high / 4, 1e-9);
+  const x = (index) => width - margin - (trend.length - 1 - index) * (width - 2 * margin) / Math.max(trend.length - 1, 1);
+  const y = (value) => height / 2 - (value - (low + high) / 2) / band * (height - 2 * margin);
+  const path = trend.map((value, index) =>
+    value === null ? "" : `${trend[index - 1] == null ? "M" : "L"}${x(index)},${y(value)}h0`).join("");
+  const label = `From ${money(known[0])} to ${money(known.at(-1))}`;
+  const svg = shape("svg", { class: "sparkline", width, height, role: "img", "aria-label": label });
+  svg.append(shape("path", { d: path }), shape("circle", { cx: x(trend.length - 1), cy: y(known.at(-1)), r: 2.5 }));
+  return svg;
+}
+
+function showPairs(id, pairs) {
+  $(id).replaceChildren(...pairs.map(([name, value, tone]) =>
+    element("div", "", element("dt", "", name), element("dd", tone, value))));
+}
+
+function showList(id, entries, whenEmpty) {
+  $(id).replaceChildren(...(entries.length ? entries : [element("li", "quiet", whenEmpty)]));
+}
+
+function showStatus(status) {
+  const baskets = (size) => (/^\d+$/.test(size) ? `${whole(size)} baskets` : size);
+  $("plan").textContent = `The last ${baskets(status.window)}, mined every ${baskets(status.every)}`;
+  showPhase(PHASES[status.phase] ?? status.phase, status.ready, status.problem);
+  const { accepted, duplicate, empty, late, rejected } = status.messages;
+  showPairs("health", [
+    ...(status.problem ? [["Problem", status.problem, "bad"]] : []),
+    ["Baskets accepted", whole(accepted)],
+    ["Retries and empty", whole(duplicate + empty)],
+    ["Late", whole(late), late ? "bad" : ""],
+    ["Rejected", whole(rejected), rejected ? "bad" : ""],
+    ["Waiting in Kafka", whole(status.consumer_lag)],
+    ["Feed time (UTC)", moment(status.event_time)],
+    ["Last round", ago(status.last_round_at)],
+  ]);
+  $("picker").hidden = !status.group_by;
+  $("picker-name").textContent = status.group_by ?? "";
+  const chosen = $("key").value;
+  const keys = [...new Set([...status.keys, ...(chosen ? [chosen] : [])])];
+  keys.sort((a, b) => a.localeCompare(b, undefined, { numeric: true }));
+  // Rebuilding the list would close it under the user's hand.
+  if (keys.join("\n") !== [...$("key").options].map((option) => option.value).join("\n")) {
+    $("key").replaceChildren(...keys.map((key) => new Option(key, key, false, key === chosen)));
+  }
+}
+
+function showPhase(text, good, problem) {
+  Object.assign($("phase"), { textContent: text, className: `badge ${good ? "good" : "bad"}`, title: problem ?? "" });
+}
+
+function showBundles({ round, bundles, found, kept, matching }) {
+  showPairs("figures", round ? [
+    [`Round ${whole(round.round)}`, `${moment(round.window.start)} – ${moment(round.window.end)}`],
+    ["Baskets", whole(round.baskets)],
+    ["Total utility", whole(round.total_utility)],
+    ["Threshold", money(round.min_utility)],
+    ["Bundles found", whole(found)],
+  ] : []);
+  const notices = [
+    round && !round.complete && `This round is incomplete (${round.incomplete_reason.replace("_", " ")}).`,
+    round && !round.window.full && "The window is not full, so figures are lower than they will be.",
+  ].filter(Boolean);
+  Object.assign($("notice"), { hidden: !notices.length, textContent: notices.join(" ") });
+  $("table").hidden = !bundles.length;
+  $("bundles").replaceChildren(...bundles.map((bundle) => element("tr", "",
+    element("td", "", chips(bundle.items)),
+    element("td", "number strong", money(bundle.utility)),
+    element("td", "number", whole(bundle.baskets)),
+    element("td", "trend", sparkline(bundle.trend)))));
+  const among = kept < found ? ` among the best ${whole(kept)}` : "";
+  $("footnote").textContent = !round ? "Waiting for the next round."
+    : bundles.length ? `Showing ${whole(bundles.length)} of ${whole(matching)}${among}. Times are in UTC.`
+    : `No bundle matches${among}.`;
+  const meanings = new Map();
+  for (const { region, quantities } of bundles.flatMap((bundle) => bundle.items)) {
+    meanings.set(region, (meanings.get(region) ?? quantities) === quantities ? quantities : "differs by item");
+  }
+  showPairs("regions", [...meanings]);
+}
+
+function showAlerts({ open, recent }, round, status) {
+  // The chips name the bundle, so the sentence goes on from there.
+  const rest = (summary) => summary.slice(summary.lastIndexOf("}") + 1).trim();
+  $("open-count").textContent = open.length ? `${open.length} open` : "";
+  showList("open", open.map((alert) => element("li", "",
+    chips(alert.items),
+    element("p", "", rest(alert.summary)),
+    element("p", "quiet", `Since ${alert.since ? moment(alert.since) : `round ${alert.round}`}`))),
+  !status.baseline ? "Alerts are off."
+    : round?.alerting === "warming_up" ? `Warming up: alerts need a baseline of ${status.baseline} before the window.`
+    : "Nothing is selling clearly faster than usual.");
+  showList("recent", recent.slice(0, 12).map((alert) => element("li", "",
+    element("span", `badge ${alert.state}`, alert.state), " ",
+    element("span", "quiet", moment(alert.window.end)),
+    element("p", "", alert.summary))), "None since this instance started.");
+}
+
+async function ask(route, query = {}) {
+  const reply = await fetch(`api/${route}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(10000) });
+  if (!reply.ok) throw new Error(`${route}: HTTP ${reply.status}`);
+  return reply.json();
+}
+
+let latestRequest = 0;
+let shown = "";
+
+async function refresh() {
+  const request = ++latestRequest;
+  try {
+    const status = await ask("status");
+    showStatus(status);
+    const query = { key: $("key").value, q: $("search").value, min_length: $("combinations").checked ? 2 : 1 };
+    const [bundles, alerts] = await Promise.all([ask("bundles", query), ask("alerts", query)]);
+    const content = JSON.stringify([bundles, alerts]);
+    // Redrawing what has not changed would drop the user's selection.
+    if (request !== latestRequest || content === shown) return;
+    shown = content;
+    showBundles(bundles);
+    showAlerts(alerts, bundles.round, status);
+  } catch (error) {
+    showPhase("Not reachable", false, error.message);
+  }
+}
+
+for (const id of ["search", "key", "combinations"]) $(id).addEventListener("input", refresh);
+(async function keepFresh() {
+  await refresh();
+  setTimeout(keepFresh, REFRESH_MS);
+})();

@@ -1,0 +1,87 @@
+"""The JSON API behind the live page."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from fuimd import __version__
+from fuimd.engine.values import OUTCOMES
+from fuimd.kafka.status import Status
+from fuimd.model.records import alert_record, item_record
+from fuimd.model.result import FuzzyItem
+from fuimd.model.units import iso_time
+from fuimd.monitor.board import Board
+
+MAX_ROWS = 100
+
+
+def status_reply(status: Status, board: Board) -> dict[str, Any]:
+    plan = board.setup.plan
+    return {
+        "version": __version__,
+        "phase": status.phase,
+        "ready": status.ready,
+        "problem": status.problem,
+        "window": str(plan.window),
+        "every": str(plan.every),
+        "baseline": str(plan.window._replace(size=plan.baseline)) if plan.baseline else None,
+        "group_by": plan.group_by,
+        "keys": sorted(key for key in board.views if key is not None),
+        "messages": {outcome: status.outcomes[outcome] for outcome in OUTCOMES},
+        "consumer_lag": sum(status.lag.values()),
+        "event_time": None if status.event_time is None else iso_time(status.event_time),
+        "rounds": board.counts["rounds"],
+        "skipped_rounds": status.skipped_rounds,
+        "last_round_at": board.last_round_at and iso_time(int(board.last_round_at * 1000)),
+    }
+
+
+def bundles_reply(board: Board, key: str | None, search: str, min_length: int) -> dict[str, Any]:
+    view = board.views.get(key)
+    if view is None:
+        return {"round": None, "found": 0, "kept": 0, "matching": 0, "bundles": []}
+    matching = [each for each in view.best if len(each.items) >= min_length and _matches(each.items, search)]
+    shown = matching[:MAX_ROWS]
+    bundles = [
+        {
+            "items": _explained(board, each.items),
+            "utility": each.utility,
+            "baskets": each.baskets,
+            "trend": trend,
+        }
+        for each, trend in zip(shown, view.trends(shown), strict=True)
+    ]
+    counts = {"found": view.found, "kept": len(view.best), "matching": len(matching)}
+    return {"round": view.header, **counts, "bundles": bundles}
+
+
+def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
+    """Without a key, the alerts of all keys."""
+    still_open = [
+        {
+            "id": alert.id,
+            "key": each,
+            "round": alert.round,
+            "since": None if alert.time is None else iso_time(alert.time),
+            "items": _explained(board, alert.items),
+            "summary": alert.summary,
+        }
+        for each, alert in board.open_alerts()
+        if key in (None, each) and _matches(alert.items, search)
+    ]
+    recent = [
+        each for each in board.recent_alerts if key in (None, each.key) and _matches(each.items, search)
+    ]
+    return {"open": still_open[:MAX_ROWS], "recent": list(map(alert_record, recent[:MAX_ROWS]))}
+
+
+def _matches(items: Iterable[FuzzyItem], search: str) -> bool:
+    text = " ".join(f"{item.item} {item.name or ''}" for item in items).casefold()
+    return all(word in text for word in search.casefold().split())
+
+
+def _explained(board: Board, items: Iterable[FuzzyItem]) -> list[dict[str, str]]:
+    def quantities(item: FuzzyItem) -> str:
+        regions = board.setup.membership.regions_of(item.item)
+        return next((region.explain() for region in regions if region.name == item.region), "")
+
+    return [item_record(item) | {"quantities": quantities(item)} for item in items]

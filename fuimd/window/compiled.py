@@ -1,0 +1,54 @@
+"""How kernels are compiled, and the record arrays that they work on."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Records = Any
+"""An array with a structured dtype, whose fields kernels read as attributes."""
+
+# Kernels allocate nothing, so they can do without reference counts, which threads would fight over.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, with a cache on disk where one can be written."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        log.debug("no folder for numba's cache can be written; set NUMBA_CACHE_DIR")
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, into its callers."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def records(size: int, dtype: np.dtype[np.void], *, zeroed: bool = False) -> Records:
+    array = np.zeros(size, dtype) if zeroed else np.empty(size, dtype)
+    return array.view(np.recarray) if numba.config.DISABLE_JIT else array
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait on a first start."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("fuimd."):
+            self.said = True
+            log.info("compiling the miner for this machine; it is cached, so later starts are quick")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

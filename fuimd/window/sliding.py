@@ -1,0 +1,124 @@
+"""The sliding window."""
+
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuimd.model.basket import BasketTable
+from fuimd.model.membership import Membership
+from fuimd.window.fuzzify import fuzzify
+from fuimd.window.segment import MAX_BASKETS, Baskets, Segment, Zone
+from fuimd.window.snapshot import Snapshot
+from fuimd.window.sums import EXACT_BELOW, Sums
+from fuimd.window.vocabulary import Shapes, Vocabulary
+
+
+class Tags(NamedTuple):
+    """What the caller knows of each basket that it adds: the first columns of `Baskets`."""
+
+    position: NDArray[np.int64]
+    time: NDArray[np.int64]
+    identity: NDArray[np.int64]
+    partition: NDArray[np.int64]
+    offset: NDArray[np.int64]
+
+
+class Window:
+    """Baskets by position. As the window slides they pass from `ahead` to `live` to `baseline`.
+
+    The running sums cover the live baskets. Adding and expiring a basket cost its own length.
+    """
+
+    def __init__(self, shapes: Shapes) -> None:
+        self.ahead, self.live, self.baseline = Zone(), Zone(), Zone()
+        self._shapes = shapes
+        self._vocabulary = Vocabulary()
+        self._sums = Sums.empty()
+        self._total = self._gross = 0
+
+    @property
+    def segments(self) -> list[Segment]:
+        return self.baseline.segments + self.live.segments + self.ahead.segments
+
+    def first_offsets(self) -> dict[int, int]:
+        """The least offset held, by partition."""
+        offsets: dict[int, int] = {}
+        for segment in self.segments:
+            for partition, offset in segment.first_offsets.items():
+                if offset <= offsets.get(partition, offset):
+                    offsets[partition] = offset
+        return offsets
+
+    def add(self, table: BasketTable, tags: Tags) -> None:
+        """Take baskets in. They count from the next slide that reaches them."""
+        names, shapes = table.items.values, self._shapes
+        ids = self._vocabulary.intern(names)
+        shape_of = np.fromiter(map(shapes.of_item.get, names, repeat(0)), np.int32, len(names))
+        self._sums = self._sums.with_room(len(self._vocabulary.names), shapes.width)
+        for first in range(0, len(table), MAX_BASKETS):
+            starts = table.starts[first : first + MAX_BASKETS + 1]
+            lines = slice(starts[0], starts[-1])
+            codes = table.items.codes[lines]
+            segment = fuzzify(
+                Baskets._make(
+                    [tag[first : first + MAX_BASKETS].copy() for tag in tags]
+                    + [np.empty(len(starts) - 1) for _ in range(3)]
+                ),
+                starts - starts[0],
+                # Copies have one layout whatever the source, so the kernel is compiled once.
+                (ids[codes], shape_of[codes], table.quantities[lines].copy(), table.amounts[lines].copy()),
+                shapes.points,
+            )
+            self._vocabulary.hold(segment.fuzzy_items // shapes.width, segment.list_lengths)
+            self.ahead.add(segment)
+        self._vocabulary.sweep(ids)
+
+    def slide(self, baseline_start: int, start: int, end: int) -> list[Segment]:
+        """Make [start, end) live, forget all before `baseline_start`, and return what expired."""
+        for segment in self.ahead.take_before(end):
+            self._count(segment, 1)
+            self.live.add(segment)
+        may_have_drifted = self._gross >= EXACT_BELOW / 2
+        expired = self.live.take_before(start)
+        for segment in expired:
+            self._count(segment, -1)
+            self.baseline.add(segment)
+        if may_have_drifted and expired:
+            self._recount()
+        for segment in self.baseline.take_before(baseline_start):
+            ids = segment.fuzzy_items // self._shapes.width
+            self._vocabulary.hold(ids, -segment.list_lengths)
+            self._vocabulary.sweep(ids)
+        return expired
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(
+            segments=tuple(self.live.segments),
+            baseline=tuple(self.baseline.segments),
+            sums=Sums._make(each.copy() for each in self._sums),
+            names=self._vocabulary.names.copy(),
+            shapes=self._shapes,
+            total=float(self._total),
+            gross=float(self._gross),
+        )
+
+    def _count(self, segment: Segment, sign: int) -> None:
+        self._sums.update(segment, self._shapes.width, sign)
+        self._total += sign * int(segment.baskets.total.sum())
+        self._gross += sign * int(segment.baskets.gross.sum())
+
+    def _recount(self) -> None:
+        self._sums = Sums._make(np.zeros_like(each) for each in self._sums)
+        self._total = self._gross = 0
+        for segment in self.live.segments:
+            self._count(segment, 1)
+
+
+def snapshot_of(table: BasketTable, membership: Membership) -> Snapshot:
+    """The snapshot of a window that holds the whole table."""
+    window = Window(Shapes(membership))
+    window.add(table, Tags._make(np.zeros((len(Tags._fields), len(table)), np.int64)))
+    window.slide(0, 0, 1)
+    return window.snapshot()

@@ -1,0 +1,37 @@
+"""A window at one moment. It does not change when the window slides on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from fuimd.window.segment import Segment
+from fuimd.window.sums import Sums
+from fuimd.window.vocabulary import Shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    segments: tuple[Segment, ...]
+    baseline: tuple[Segment, ...]
+    """The baskets that came before the window, for alerts."""
+    sums: Sums
+    names: list[str]
+    shapes: Shapes
+    total: float
+    """The total utility, in millionths."""
+    gross: float
+    """The sum of all amounts' magnitudes, which no utility exceeds."""
+
+    @cached_property
+    def baskets(self) -> int:
+        return sum(map(len, self.segments))
+
+    def find(self, item: str, region: str) -> int | None:
+        """The fuzzy item with this label, unless neither window nor baseline holds the item."""
+        regions = [each.name for each in self.shapes.membership.regions_of(item)]
+        if item not in self._ids or region not in regions:
+            return None
+        return self._ids[item] * self.shapes.width + regions.index(region)
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return {name: item for item, name in enumerate(self.names)}

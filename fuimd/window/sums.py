@@ -1,0 +1,58 @@
+"""Running sums over the fuzzy-lists of a window."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuimd.window.compiled import kernel
+from fuimd.window.segment import Entries, Segment
+from fuimd.window.vocabulary import grown
+
+EXACT_BELOW = 2.0**53
+"""Every term is a whole number of millionths, so the sums cannot drift while they stay below this."""
+
+
+class Sums(NamedTuple):
+    """The first three have a row per fuzzy item; `item_fuub` has a row per item."""
+
+    baskets: NDArray[np.int32]
+    utility: NDArray[np.float64]
+    fuub: NDArray[np.float64]
+    item_fuub: NDArray[np.float64]
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.zeros(0, np.int32), np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def with_room(self, items: int, width: int) -> Self:
+        return self._make([*(grown(each, items * width) for each in self[:3]), grown(self.item_fuub, items)])
+
+    def update(self, segment: Segment, width: int, sign: int) -> None:
+        """Add a segment's baskets or, with a sign of -1, take them away."""
+        _update(
+            self, segment.fuzzy_items, segment.starts, segment.entries, segment.baskets.weight, width, sign
+        )
+
+
+@kernel
+def _update(
+    sums: Sums,
+    fuzzy_items: NDArray[np.int32],
+    starts: NDArray[np.int32],
+    entries: Entries,
+    weights: NDArray[np.float64],
+    width: int,
+    sign: int,
+) -> None:
+    for index, fuzzy_item in enumerate(fuzzy_items):
+        utility = fuub = item_fuub = 0.0
+        for entry in range(starts[index], starts[index + 1]):
+            weight = weights[entries.basket[entry]]
+            utility += np.rint(entries.degree[entry] * entries.amount[entry])
+            fuub += weight
+            item_fuub += weight * entries.leads[entry]
+        sums.baskets[fuzzy_item] += sign * (starts[index + 1] - starts[index])
+        sums.utility[fuzzy_item] += sign * utility
+        sums.fuub[fuzzy_item] += sign * fuub
+        sums.item_fuub[fuzzy_item // width] += sign * item_fuub
