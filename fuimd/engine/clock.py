@@ -30,6 +30,9 @@ class EventClock:
             self._trust(time)
         elif len(self._votes) == WITNESSES:
             self._trust(min(self._votes))
+            for vote in sorted(self._votes):
+                if self.time is not None and vote <= self.time + self._small_step:
+                    self._trust(vote)
 
     def run_on(self, silence: int, now: int) -> None:
         """The feed has been quiet for `silence`. Let that much time pass, but never past `now`."""

@@ -5,14 +5,15 @@ import json
 import logging
 import ssl
 import time
+from collections import deque
 from pathlib import Path
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 
-from fuimd.kafka.errors import ClusterError, UnreachableError, raise_if_lasting
-from fuimd.model.errors import SettingsError, suggestion
+from fuimd.kafka.errors import ClusterError, UnreachableError, lasting
+from fuimd.model.errors import FuimdError, SettingsError, suggestion
 from fuimd.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ class _LibraryLog(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.last_failure: BaseException | None = None
+        self.failures: deque[BaseException] = deque(maxlen=20)
         library = logging.getLogger("kafka")
         # Below this level it logs passwords and whole records.
         library.setLevel(logging.WARNING)
@@ -42,7 +43,7 @@ class _LibraryLog(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if str(record.msg).startswith("Bootstrap connection to") and isinstance(record.args, tuple):
-            self.last_failure = next((each for each in record.args if isinstance(each, BaseException)), None)
+            self.failures += [each for each in record.args if isinstance(each, BaseException)]
         log.debug("kafka-python: %s", record.getMessage())
 
 
@@ -57,7 +58,7 @@ class Clients:
             "bootstrap_servers": list(settings.bootstrap_servers),
             # The assignor sorts members by this, so the oldest instance keeps partition 0.
             "client_id": f"fuimd-{time.time_ns() // 1_000_000}",
-            "bootstrap_timeout_ms": 3000,
+            "bootstrap_timeout_ms": 5000,
             "reconnect_backoff_max_ms": 2000,
             **_security(settings, check_hostname=bool(self._options.get("ssl_check_hostname", True))),
         }
@@ -93,7 +94,7 @@ class Clients:
             return networks[-1]
 
         options = {key: value for key, value in self._options.items() if key in client_type.DEFAULT_CONFIG}
-        _library_log.last_failure = None
+        _library_log.failures.clear()
         try:
             return client_type(**self._common | config | options, kafka_client=network)
         except Exception as error:
@@ -102,14 +103,17 @@ class Clients:
                 each.close()
             if isinstance(error, errors.KafkaConfigurationError | ValueError | TypeError):
                 raise SettingsError(f"--kafka-option: {error}") from None
-            cause = _library_log.last_failure or error
-            raise_if_lasting(cause, "connect")
-            if "CERTIFICATE_VERIFY_FAILED" in str(cause) or "_ALERT_" in str(cause):
-                raise ClusterError(
-                    f"TLS to {self.servers} failed; check the --ssl-* files: {cause}"
-                ) from None
-            hint = "" if "refused" in str(cause).lower() else "; does --security-protocol suit the listener?"
-            raise UnreachableError(f"cannot reach Kafka at {self.servers}: {cause}{hint}") from None
+            raise self._explain([*_library_log.failures] or [error]) from None
+
+    def _explain(self, failures: list[BaseException]) -> FuimdError:
+        for failure in failures:
+            if explained := lasting(failure, "connect"):
+                return explained
+            if "CERTIFICATE_VERIFY_FAILED" in str(failure) or "_ALERT_" in str(failure):
+                return ClusterError(f"TLS to {self.servers} failed; check the --ssl-* files: {failure}")
+        cause = str(failures[0])
+        hint = "" if "refused" in cause.lower() else " (does --security-protocol suit the listener?)"
+        return UnreachableError(f"cannot reach Kafka at {self.servers}: {cause}{hint}")
 
 
 def discard(client: Any) -> None:

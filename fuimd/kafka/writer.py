@@ -55,6 +55,7 @@ class Writer:
                         break
                     if token != self.last_token:
                         raise SupersededError
+                log.debug("committing %d records of shard %s", len(records), checkpoint.shard)
                 self._transact(records, checkpoint, generation)
                 # commit_transaction can return normally without having committed.
                 context.checkpoints.read_until_seen(checkpoint)
@@ -70,6 +71,7 @@ class Writer:
                 self._disconnect()
                 self.closed.wait(backoff)
                 backoff = min(2 * backoff, _LONGEST_BACKOFF)
+        log.debug("committed checkpoint %s", checkpoint.token)
         self.last_token = checkpoint.token
 
     def _wait_for_ownership(self) -> Any:

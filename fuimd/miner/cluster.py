@@ -3,6 +3,7 @@
 import logging
 import time
 import uuid
+import weakref
 from collections import deque
 from math import inf
 from typing import Any, NamedTuple
@@ -55,6 +56,7 @@ class Cluster:
     def _connect(self) -> None:
         self._retry_at = time.monotonic() + _RETRY_SECONDS
         self._client = self._dask.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        weakref.finalize(self, self._client.close)
 
     def search(
         self, problem: Problem, root: Arena, subtrees: Records, progress: Progress, threads: int

@@ -34,7 +34,7 @@ def descend(root: Arena, arena: Arena, scratch: Scratch, quota: int) -> int:
         counts.nodes -= 1
         source = root if node.depth <= 1 else arena
         if node.depth:
-            scratch.prefix[node.depth - 1] = node.item
+            scratch.prefix[node.depth - 1] = node.extension
             _project(node, source, arena, scratch)
         _extend(node, source, arena, scratch)
     return DONE
@@ -63,7 +63,7 @@ def _fits(node: Record, arena: Arena, scratch: Scratch) -> bool:
 @helper
 def _project(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> None:
     """Write the node's rows from its fuzzy-list. They still point at the parent's entries."""
-    owner = scratch.tallies[node.item].owner
+    owner = scratch.tallies[node.extension].owner
     for index in range(node.links):
         link = source.links[node.first_link + index]
         parent, entry = source.rows[link.row], source.entries[link.entry]
@@ -259,7 +259,7 @@ def _judge(depth: int, survivors: int, link_top: int, scratch: Scratch) -> int:
             counts.found_items += depth + 1
         if tally.open_baskets >= rules.min_baskets and not _falls_short(tally.bound, tally.entries, rules):
             child = scratch.stack[counts.nodes]
-            child.item, child.depth, child.bound = item, depth + 1, tally.bound
+            child.extension, child.depth, child.bound = item, depth + 1, tally.bound
             child.first_link, child.links, child.entries = link_top, tally.links, tally.entries
             counts.nodes += 1
             tally.next_link = link_top

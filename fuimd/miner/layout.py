@@ -27,7 +27,7 @@ ENTRY = _record(degree=np.float64, amount=np.float64, reach=np.float64)
 LINK = _record(row=np.int32, entry=np.int32)
 # A node still to be searched. It may overwrite the arena from the three tops on.
 NODE = _record(
-    item=np.int32, depth=np.int32, first_link=np.int32, links=np.int32, entries=np.int64,
+    extension=np.int32, depth=np.int32, first_link=np.int32, links=np.int32, entries=np.int64,
     row_top=np.int32, entry_top=np.int32, link_top=np.int32, bound=np.float64,
 )  # fmt: skip
 # Per fuzzy item, while one node is extended: first a rough bound, then exact totals for those left.

@@ -70,7 +70,7 @@ class Searcher:
         in_use = Arena(arena.rows[:rows], arena.items[:entries], arena.entries[:entries], arena.links[:links])
         subtrees["row_top"] = subtrees["entry_top"] = subtrees["link_top"] = 0
         # The most valuable items first: their subtrees are shallow, and raise a threshold early.
-        return in_use, subtrees[np.argsort(-subtrees["item"])]
+        return in_use, subtrees[np.argsort(-subtrees["extension"])]
 
     def search(self, subtrees: Records) -> None:
         """Search first-level subtrees to their end, or until the search must stop."""

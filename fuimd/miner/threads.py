@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
+from itertools import pairwise
 
 from fuimd.miner.layout import Arena
 from fuimd.miner.problem import Problem
@@ -19,7 +20,7 @@ def batches(subtrees: Records, count: int) -> deque[Records]:
     sizes = subtrees["entries"].cumsum()
     step = max(int(sizes[-1]) // count, 2000) if len(sizes) else 1
     edges = [0, *((sizes[1:] // step != sizes[:-1] // step).nonzero()[0] + 1).tolist(), len(subtrees)]
-    return deque(subtrees[start:end] for start, end in zip(edges, edges[1:], strict=False) if end > start)
+    return deque(subtrees[start:end] for start, end in pairwise(edges) if end > start)
 
 
 def search_on_threads(

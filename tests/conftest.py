@@ -1,0 +1,89 @@
+import json
+import logging
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from deploy.kafka.broker import Broker, missing_tools
+from fuimd.cli.main import run_command
+from fuimd.engine.warm import warm_up_engine
+from tests.kafka.harness import Job
+from tests.samples import unavailable, write_lines
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run the chaos and fuzz tests at full length")
+
+
+@pytest.fixture(scope="session")
+def long_run(request):
+    return request.config.getoption("--long")
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_outside(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("FUIMD_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs a command in this process."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        handlers = list(logging.getLogger().handlers)
+        try:
+            code = run_command([str(each) for each in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        finally:
+            logging.getLogger().handlers = handlers
+        out, err = capfd.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err, records=lambda: list(map(json.loads, out.splitlines())))
+
+    return run
+
+
+@pytest.fixture
+def replay(cli, tmp_path):
+    """The records that `fuimd replay` gives."""
+
+    def run(messages, options):
+        path = write_lines(tmp_path / "replay.jsonl", messages)
+        return cli("replay", path, *options, "--format", "json").records()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def make_broker(tmp_path_factory):
+    if missing := missing_tools():
+        unavailable(f"the local Kafka needs {' and '.join(missing)}")
+    warm_up_engine()  # So that no daemon spends its test compiling.
+    return lambda **options: Broker(tmp_path_factory.mktemp("kafka"), **options)
+
+
+@pytest.fixture(scope="session")
+def broker(make_broker):
+    with make_broker() as running:
+        yield running
+
+
+@pytest.fixture
+def new_job(broker, tmp_path):
+    """Makes sets of fresh topics, each with the daemons that work on them."""
+    jobs = []
+
+    def make(partitions=1, **options):
+        jobs.append(Job(options.pop("broker", broker), tmp_path, partitions, **options))
+        return jobs[-1]
+
+    yield make
+    for job in jobs:
+        job.close()

@@ -1,0 +1,179 @@
+"""Runs real daemons against the real broker. confluent-kafka writes and reads, as an independent client."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+import zlib
+
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+from prometheus_client.parser import text_string_to_metric_families
+
+from deploy.kafka.broker import free_port
+from tests.samples import encoded
+
+QUIET = {"log_level": 0}
+
+
+def wait_for(condition, what, seconds=90, pause=0.1):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(pause)
+    return value
+
+
+def http_get(url):
+    """Return the status and the body; a status of 0 if nothing answers."""
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as reply:
+            return reply.status, reply.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+def whole_rounds(records):
+    """Join parts, checking that each round is whole and that each key's numbers have no gap or repeat."""
+    rounds, last = [], {}
+    for record in records:
+        if record["part"] == 1:
+            assert record["round"] == last.get(record["key"], 0) + 1, (record["key"], record["round"])
+            last[record["key"]] = record["round"]
+            rounds.append(dict(record))
+        else:
+            assert (record["round"], record["part"]) == (rounds[-1]["round"], rounds[-1]["part"] + 1)
+            rounds[-1] |= {"part": record["part"], "itemsets": rounds[-1]["itemsets"] + record["itemsets"]}
+    return [each | {"part": 1, "parts": 1} for each in rounds if each["part"] == each["parts"]]
+
+
+def by_key(records):
+    return sorted(records, key=lambda record: (record["key"] or "", record["round"]))
+
+
+class Daemon:
+    def __init__(self, arguments, log_path, environment):
+        self.url = f"http://127.0.0.1:{free_port()}"
+        self._log_path = log_path
+        with log_path.open("wb") as log:
+            command = [sys.executable, "-m", "fuimd", "run", *map(str, arguments), "--http", self.url[7:]]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def get(self, path):
+        return http_get(self.url + path)
+
+    def metric(self, name, **labels):
+        """The sum of the matching series."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = (sample for family in families for sample in family.samples)
+        return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
+
+    def wait_until_ready(self):
+        def ready():
+            assert self.process.poll() is None, self.log
+            return self.get("/readyz")[0] == 200
+
+        wait_for(ready, "readiness")
+        return self
+
+    def wait_for_log(self, text):
+        wait_for(lambda: text in self.log, f"{text!r} in the log")
+
+    def stop(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(30)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Job:
+    def __init__(self, broker, folder, partitions, *, create_input=True):
+        self.name = f"job-{uuid.uuid4().hex[:8]}"
+        self.input, self.output = f"{self.name}.in", f"{self.name}.out"
+        self.partitions, self.daemons = partitions, []
+        self.config = {"bootstrap.servers": broker.address, "reconnect.backoff.max.ms": 500, **QUIET}
+        self.admin = AdminClient(self.config)
+        self.arguments = ["--bootstrap-servers", broker.address, "--group-id", self.name]
+        self.arguments += ["--input-topic", self.input, "--output-topic", self.output]
+        self._folder, self._readers = folder, {}
+        if create_input:
+            self.create(self.input, partitions)
+
+    def create(self, topic, partitions=1, config=None):
+        self.admin.create_topics([NewTopic(topic, partitions, 1, config=config or {})])[topic].result(30)
+        wait_for(lambda: topic in self.admin.list_topics(timeout=10).topics, f"topic {topic}")
+
+    def send(self, messages, partition=None, topic=None, **config):
+        """Baskets are keyed by store, and go to that store's partition unless one is given."""
+        failures = []
+        producer = Producer(self.config | {"enable.idempotence": True, "message.max.bytes": 8 << 20} | config)
+        for number, message in enumerate(messages):
+            store = message.get("store") if isinstance(message, dict) else None
+            spread = zlib.crc32(store.encode()) if store else number
+            place = spread % self.partitions if partition is None else partition
+            producer.produce(
+                topic or self.input, encoded(message), store, place, lambda error, _: error and failures.append(error)
+            )
+            if number % 20_000 == 19_999:
+                producer.flush(120)
+        assert producer.flush(120) == 0
+        assert not failures
+
+    def start(self, *arguments, environment=None):
+        log = self._folder / f"{self.name}-{len(self.daemons)}.log"
+        defaults = ["--session-timeout", "3s", "--idle-timeout", "1s", "--threads", "1"]
+        self.daemons.append(Daemon([*self.arguments, *defaults, *arguments], log, environment or {}))
+        return self.daemons[-1]
+
+    def read(self, topic):
+        """Every committed record that has arrived so far."""
+        if topic not in self._readers:
+            if topic not in self.admin.list_topics(timeout=30).topics:
+                return []
+            options = {"group.id": "reader", "enable.auto.commit": False, "fetch.wait.max.ms": 20}
+            consumer = Consumer(self.config | options | {"isolation.level": "read_committed"})
+            consumer.assign([TopicPartition(topic, 0, 0)])
+            self._readers[topic] = consumer, []
+        consumer, records = self._readers[topic]
+        while batch := consumer.consume(1000, 0.15):
+            records += [record for record in batch if not record.error()]
+        return records
+
+    def rounds(self):
+        return whole_rounds(json.loads(record.value()) for record in self.read(self.output))
+
+    def alerts(self):
+        return [json.loads(record.value()) for record in self.read(f"{self.output}.alerts")]
+
+    def dead_letters(self):
+        """As (value, headers without their prefix)."""
+        return [
+            (record.value(), {name.removeprefix("fuimd-"): text.decode() for name, text in record.headers()})
+            for record in self.read(f"{self.output}.dead-letters")
+        ]
+
+    def wait_for_rounds(self, count, seconds=90):
+        wait_for(lambda: len(self.rounds()) >= count, f"{count} rounds", seconds)
+        return self.rounds()
+
+    def close(self):
+        for daemon in self.daemons:
+            daemon.kill()
+            logging.getLogger(__name__).warning("a daemon's log ends:\n%s", daemon.log[-2500:])
+        for consumer, _ in self._readers.values():
+            consumer.close()
+        assert not any("Traceback" in daemon.log for daemon in self.daemons)

@@ -1,0 +1,148 @@
+"""A broker with TLS, mutual TLS, SASL and ACLs."""
+
+import subprocess
+
+import pytest
+from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
+
+from deploy.kafka.broker import free_port
+from tests.kafka.harness import wait_for
+from tests.samples import program, shop
+
+PASSWORD = "s3cret-Zebra-horse"
+PORTS = {"SSL": free_port(), "SASL_SSL": free_port(), "SASL_PLAINTEXT": free_port()}
+WINDOW = ["--window", "20", "--every", "20"]
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+
+    def openssl(arguments):
+        subprocess.run([program("openssl"), *arguments.split()], cwd=folder, check=True, capture_output=True)
+
+    new = "req -x509 -newkey rsa:2048 -days 2"
+    for name in ("ca", "other-ca"):
+        openssl(f"{new} -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem")
+    signed = f"{new} -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
+    openssl(f"{signed} -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.pem")
+    openssl(f"{signed} -passout pass:{PASSWORD} -subj /CN=client -keyout client.key -out client.pem")
+    (folder / "keystore.pem").write_text((folder / "broker.key").read_text() + (folder / "broker.pem").read_text())
+    (folder / "password").write_text(PASSWORD + "\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def secured(make_broker, keys):
+    login = "org.apache.kafka.common.security"
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": keys / "keystore.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": keys / "ca.pem",
+        "listener.name.ssl.ssl.client.auth": "required",
+        "inter.broker.listener.name": "PLAINTEXT",
+        "listener.name.sasl_ssl.sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": f"{login}.scram.ScramLoginModule required;",
+        "listener.name.sasl_plaintext.sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.sasl_plaintext.plain.sasl.jaas.config": (
+            f'{login}.plain.PlainLoginModule required user_admin="{PASSWORD}" user_limited="{PASSWORD}";'
+        ),
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:admin;User:CN=client",
+    }
+    scram = ["--add-scram", f"SCRAM-SHA-512=[name=admin,password={PASSWORD}]"]
+    with make_broker(listeners=PORTS, properties=properties, format_arguments=scram) as running:
+        yield running
+
+
+def over(protocol, *options):
+    return ["--bootstrap-servers", f"127.0.0.1:{PORTS[protocol]}", "--security-protocol", protocol, *options]
+
+
+def scram(keys, authority="ca.pem"):
+    tls = ["--ssl-cafile", keys / authority]
+    return over("SASL_SSL", "--sasl-mechanism", "SCRAM-SHA-512", "--sasl-username", "admin", *tls)
+
+
+def plain(keys, user):
+    return over("SASL_PLAINTEXT", "--sasl-username", user, "--sasl-password-file", keys / "password")
+
+
+def the_one_error(daemon):
+    assert daemon.process.wait(90) == 3
+    (line,) = [line for line in daemon.log.splitlines() if " INFO " not in line]
+    return line
+
+
+@pytest.mark.parametrize("way", ["scram", "mutual tls", "plain"])
+def test_it_works_and_the_password_shows_nowhere(new_job, secured, keys, way):
+    client = ["--ssl-cafile", keys / "ca.pem", "--ssl-certfile", keys / "client.pem", "--ssl-keyfile", keys / "client.key"]
+    options, environment = {
+        "scram": (scram(keys), {"FUIMD_SASL_PASSWORD": PASSWORD}),
+        "mutual tls": (over("SSL", *client), {"FUIMD_SSL_PASSWORD": PASSWORD}),
+        "plain": (plain(keys, "admin"), {}),
+    }[way]
+    job = new_job(broker=secured)
+    job.send(shop(20))
+    daemon = job.start(*WINDOW, *options, "--log-level", "debug", environment=environment)
+    assert job.wait_for_rounds(1)[0]["baskets"] == 20
+    pages = [daemon.get(path) for path in ("/", "/metrics", "/readyz", "/api/status", "/api/bundles", "/api/alerts")]
+    assert {code for code, _ in pages} == {200}
+    daemon.stop()
+    checkpoints = [record.value() for record in job.read(f"{job.name}.checkpoints")]
+    assert PASSWORD not in f"{pages}{daemon.log}{checkpoints}"
+
+
+def test_a_wrong_password_or_certificate_gives_one_clear_line(new_job, secured, keys):
+    job = new_job(broker=secured)
+    wrong_password = job.start(*scram(keys), environment={"FUIMD_SASL_PASSWORD": "not-" + PASSWORD})
+    wrong_authority = job.start(*scram(keys, "other-ca.pem"), environment={"FUIMD_SASL_PASSWORD": PASSWORD})
+    no_certificate = job.start(*over("SSL", "--ssl-cafile", keys / "ca.pem"))
+    assert "authentication failed" in the_one_error(wrong_password)
+    assert PASSWORD not in wrong_password.log
+    assert "CERTIFICATE_VERIFY_FAILED" in the_one_error(wrong_authority)
+    assert "check the --ssl-* files" in the_one_error(no_certificate)
+
+
+def documented_acls(job):
+    written = [job.output, f"{job.output}.alerts", f"{job.output}.dead-letters", f"{job.name}.checkpoints"]
+    return {
+        "input": [(ResourceType.TOPIC, job.input, AclOperation.READ)],
+        "output": [(ResourceType.TOPIC, name, AclOperation.WRITE) for name in written],
+        "checkpoints": [(ResourceType.TOPIC, written[-1], AclOperation.READ)],
+        "create": [(ResourceType.TOPIC, name, AclOperation.CREATE) for name in written],
+        "group": [(ResourceType.GROUP, job.name, AclOperation.READ)],
+        "transactions": [(ResourceType.TRANSACTIONAL_ID, f"{job.name}-", AclOperation.WRITE)],
+    }
+
+
+@pytest.mark.parametrize(
+    ("withheld", "named"),
+    [
+        (None, None),
+        ("input", "not authorized to describe topic {}.in"),
+        ("checkpoints", "not authorized to read topic {}.checkpoints"),
+        ("create", "topic {}.out does not exist, and fuimd may not create it"),
+        ("group", "in group {}"),
+        ("transactions", "not authorized to use transactional id {}-0"),
+    ],
+)
+def test_the_documented_acls_suffice_and_a_missing_one_is_named(new_job, secured, keys, withheld, named):
+    job = new_job(broker=secured)
+    job.send(shop(20))
+    bindings = [
+        AclBinding(
+            kind, name, ResourcePatternType.PREFIXED if name.endswith("-") else ResourcePatternType.LITERAL,
+            "User:limited", "*", operation, AclPermissionType.ALLOW,
+        )
+        for purpose, grants in documented_acls(job).items() if purpose != withheld
+        for kind, name, operation in grants
+    ]  # fmt: skip
+    for creation in job.admin.create_acls(bindings).values():
+        creation.result(30)
+    daemon = job.start(*WINDOW, *plain(keys, "limited"))
+    if withheld:
+        assert named.format(job.name) in the_one_error(daemon)
+    else:
+        assert wait_for(job.rounds, "a round")[0]["baskets"] == 20
