@@ -1,5 +1,6 @@
 """The membership that --membership names: a built-in, three peaks, or a TOML file."""
 
+import logging
 import unicodedata
 from itertools import pairwise
 from math import inf, isinf
@@ -8,9 +9,11 @@ from pathlib import Path
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import SettingsError, suggestion
 from fuimd.model.membership import CRISP, PAPER, Membership, Region, Regions, three_regions
-from fuimd.model.text import quoted
+from fuimd.model.text import printable, quoted
 from fuimd.model.units import MAX_QUANTITY, MICRO
 from fuimd.settings.sources import names_a_file, read_toml
+
+log = logging.getLogger(__name__)
 
 FILE_VERSION = 1
 _BUILT_IN = {"paper": PAPER.default, "crisp": CRISP.default}
@@ -35,6 +38,9 @@ def load_membership(spec: str, catalogue: Catalogue) -> Membership:
             f"{spec} has regions by category, but no item has a category; "
             f"give --prices FILE with the columns item and category"
         )
+    for category in sorted(by_category.keys() - catalogue.categories.values()):
+        hint = suggestion(category, set(catalogue.categories.values()))
+        log.warning("%s: no item has the category %s%s", printable(spec), quoted(category), hint)
     return Membership(default, by_category, by_item).resolve(catalogue)
 
 

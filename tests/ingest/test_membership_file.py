@@ -65,6 +65,11 @@ def test_an_item_falls_back_to_its_category_and_then_the_default(load):
     )
 
 
+def test_a_misspelt_category_is_pointed_out(load, caplog):
+    load(FILE, categories={"diesel": "fuels"})
+    assert "no item has the category 'fuel'; did you mean 'fuels'?" in caplog.text
+
+
 def test_categories_keep_their_regions_when_they_are_mined(load):
     assert load(FILE, categories=CATEGORIES, by_category=True).by_item == {
         "fuel": three_regions(10, 35.5, 60)

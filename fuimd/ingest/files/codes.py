@@ -32,11 +32,12 @@ def run_starts(keys: Integers) -> Mask:
 
 
 def factorize(keys: Integers) -> tuple[Codes, Integers]:
-    """Number the keys in order of first appearance. Also return each number's first row."""
+    """Number keys of 0 or more in order of first appearance. Also return each number's first row."""
     # Equal keys mostly stand together, so sorting one row per run is far less work.
     runs = np.flatnonzero(run_starts(keys))
-    if np.array_equal(keys[runs], np.arange(len(runs))):
-        return keys.astype(np.int32, copy=False), runs
+    rises = np.diff(np.maximum.accumulate(keys[runs]), prepend=-1)
+    if np.all(rises <= 1):  # They are numbered so already.
+        return keys.astype(np.int32, copy=False), runs[rises == 1]
     _, first_runs, sorted_codes = np.unique(keys[runs], return_index=True, return_inverse=True)
     order = np.argsort(first_runs, kind="stable")
     rank = np.empty(len(order), np.int32)

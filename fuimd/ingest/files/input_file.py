@@ -20,8 +20,9 @@ from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
 from fuimd.settings.schema import Settings
 
-# A stray line or two above the first object, such as a comment, is then refused by itself.
-_JSON_START = re.compile(r'\s*(?:[^,;\t\r\n]*[\r\n]+){0,2}?[\s\[]*\{\s*(?:["}]|\Z)|\s*\[[\s\]]*\Z')
+_JSON_START = re.compile(r'[\s\[]*+\{\s*+(?:["}]|\Z)|\s*+\[[\s\]]*+\Z')
+# Stray lines above the first object, such as a comment, are then refused by themselves.
+_JSON_LINE = re.compile(r'^\{ ?"[^"\n]{1,100}" ?:', re.MULTILINE)
 
 
 class InputFile:
@@ -99,9 +100,9 @@ def _detect_format(source: Source, settings: Settings) -> str:
     if source.head.startswith(WORKBOOK_MARKS):
         return "xlsx"
     text = preview(source.head, settings.encoding)
-    if _JSON_START.match(text.lstrip()[:300]):
+    if _JSON_START.match(text) or _JSON_LINE.search(text):
         return "jsonl"
     if SPMF_START.match(text):
         return "spmf"
     named_json = source.name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
-    return "jsonl" if named_json and (not text.strip() or '{"' in text) else "csv"
+    return "jsonl" if named_json and ("{" in text or not re.search("[,;\t]", text)) else "csv"

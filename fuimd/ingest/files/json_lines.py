@@ -14,7 +14,7 @@ from fuimd.ingest.files.source import Source
 from fuimd.model.errors import InputError
 from fuimd.settings.schema import Settings
 
-_ARRAY_START = re.compile(rb"\s*\[\s*(?:[{\]]|$)")
+_ARRAY_START = re.compile(r"\[\s*(?:[{\]]|$)")
 _BETWEEN_OBJECTS = re.compile(r"[\s,]*")
 
 
@@ -23,14 +23,15 @@ def read_messages(source: Source, settings: Settings) -> Iterator[tuple[int, byt
     head = preview(source.head, settings.encoding).strip()
     line_end = b"\r" if "\r" in head and "\n" not in head else b"\n"
     blocks = utf8_blocks(source.head, source.blocks(), settings.encoding)
+    opening, _, rest = head.partition(line_end.decode())
+    is_array = _ARRAY_START.match(head) and not (opening.rstrip().endswith("]") and rest)
     # An array often stands on one line, which is then no single message.
-    is_array = _ARRAY_START.match(head.encode(errors="replace"))
     lines = _split(blocks, line_end, None if is_array else settings.max_message_bytes)
     first = list(islice(lines, 1))
-    if first and first[0][1].startswith(b"{") and not first[0][1].endswith(b"}"):
+    if first and first[0][1].lstrip().startswith(b"{") and not first[0][1].endswith(b"}"):
         first += islice(lines, 1)
-    is_indented = len(first) == 2 and (first[0][1] == b"{" or first[1][1].startswith(b'"'))
-    is_indented = is_indented or (len(first) == 2 and first[0][1].endswith(b"["))
+    # After a first line that is merely cut short, the second starts a new object.
+    is_indented = len(first) == 2 and first[1][1].startswith((b" ", b"\t", b'"'))
     numbered = chain(first, lines)
     yield from _objects(source.name, list(numbered)) if is_array or is_indented else numbered
 
@@ -61,14 +62,14 @@ def _split(blocks: Iterator[bytes], line_end: bytes, limit: int | None) -> Itera
             pending.clear()
             if limit is not None and len(whole.rstrip(b"\r")) > limit:
                 yield number, whole
-            elif message := whole.removeprefix(codecs.BOM_UTF8).strip():
+            elif message := whole.removeprefix(codecs.BOM_UTF8).rstrip():
                 yield number, message
         if limit is None or len(pending) <= limit + 1:
             pending += rest
 
 
 def _objects(name: str, lines: list[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
-    text = b"\n".join(line for _, line in lines).decode(errors="surrogateescape")
+    text = b"\n".join(line for _, line in lines).lstrip().decode(errors="surrogateescape")
     if text.startswith("["):
         if not text.endswith("]"):
             raise InputError(f"{name}, line {lines[-1][0]}: the file does not end its JSON array with ]")

@@ -45,6 +45,8 @@ def net(lines: Lines, catalogue: Catalogue, names: dict[str, str]) -> tuple[Bask
     notes = _idle_exclusions(lines.items.values, catalogue, names)
     if catalogue.changes_lines:
         lines = _apply_catalogue(lines, catalogue, names, left_out)
+    if np.any(lines.baskets[1:] < lines.baskets[:-1]):
+        lines = lines.take(np.argsort(lines.baskets, kind="stable"))
     lines, sources = _sum_repeats(lines)
     bought = lines.quantities > _LEAST_QUANTITY
     if not bought.all():
@@ -52,8 +54,6 @@ def net(lines: Lines, catalogue: Catalogue, names: dict[str, str]) -> tuple[Bask
         lines = lines.take(bought)
     if catalogue.by_category:
         lines, _ = _sum_repeats(lines._replace(items=_categories(lines.items, catalogue)))
-    if np.any(lines.baskets[1:] < lines.baskets[:-1]):
-        lines = lines.take(np.argsort(lines.baskets, kind="stable"))
     starts = np.flatnonzero(run_starts(lines.baskets))
     codes, used = compact(lines.items.codes, len(lines.items.values))
     items = TextColumn(codes, [lines.items.values[code] for code in used])

@@ -21,8 +21,9 @@ _MEASURE = re.compile(
 )
 _PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ’]*\d)?(?:e[-+]?\d{1,3})?)(?:[.,]-?(?![\d.,]))?(\D*)", re.ASCII)
 _SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
-_NOT_PLAIN = re.compile(r"[^-\d.\n]", re.ASCII)
+_NOT_PLAIN = re.compile(r"[^-+\d.eE\n]", re.ASCII)
 _SURE_POINT = re.compile(r"\.(?!\d{3}$)|^-?0?\.|\d{4}\.", re.MULTILINE)
+_MAYBE_THOUSANDS = re.compile(r"^-?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
@@ -94,21 +95,24 @@ def _decimal_mark(reading: _Readings, option: str | None, proven: set[str], comm
 
 
 def _read_plain(column: Column) -> _Readings | None:
-    """Read a column of plain numbers at once."""
-    text = "\n".join(column.values)
+    """Read a column of stored numbers, or of plain ones with a sure decimal point, at once."""
+    stored = [isinstance(value, StoredNumber) for value in column.values if value]
+    text = "" if all(stored) else "\n".join(column.values)
     sure = _SURE_POINT.search(text) if "." in text else None
-    if _NOT_PLAIN.search(text) or ("." in text and not sure):
+    if text and (any(stored) or _NOT_PLAIN.search(text) or ("." in text and not sure)):
         return None
     try:
-        values = np.array(list(map(float, column.values)), np.float64)
+        values = np.array([float(value) if value else nan for value in column.values], np.float64)
     except ValueError:
         return None
-    if sure is None:
-        return _Readings(column, {".": values})
-    # With --decimal , a value such as 1.234 needs the closer look.
-    if re.search(r"^-?[1-9]\d{0,2}\.\d{3}$", text, re.MULTILINE):
-        return None
-    return _Readings(column, {".": values}, {".": text.count("\n", 0, sure.start())})
+    reading = _Readings(column, {".": values})
+    if sure and text.count("\n") >= len(values):
+        return None  # A line break within a value would shift the counts below.
+    if sure:
+        reading.proofs["."] = text.count("\n", 0, sure.start())
+        if doubtful := _MAYBE_THOUSANDS.search(text):
+            reading.doubtful = text.count("\n", 0, doubtful.start())
+    return reading
 
 
 def _read_any(column: Column) -> _Readings:

@@ -27,11 +27,11 @@ _ITEM_NAMES = (
     *_names("descripcion descrizione omschrijving"),
 )
 _UNIT_PRICES = (
-    *_names("unitprice priceperunit priceeach perunitprice unitretail unitsellingprice rate lineitemprice"),
+    *_names("unitprice priceperunit priceeach perunitprice unitretail unitsellingprice lineitemprice"),
     *_names("einzelpreis stuckpreis prixunitaire preciounitario prezzounitario precounitario stukprijs"),
 )
 _PRICES = _names("price itemprice productprice saleprice salesprice sellingprice retailprice netprice")
-_PRICES += _names("preis prix precio prezzo preco prijs")
+_PRICES += _names("preis prix precio prezzo preco prijs rate")
 
 # These are also the names of a whole basket's total, repeated on each of its lines.
 TOTALS = _names("total totalamount totalprice totalvalue totalsales subtotal sum summe gesamt totale")

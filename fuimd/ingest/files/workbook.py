@@ -1,4 +1,4 @@
-"""Spreadsheets: xlsx, and also xls and ods."""
+"""Spreadsheets, as calamine reads them."""
 
 import io
 import re
@@ -16,8 +16,9 @@ from fuimd.settings.schema import Settings
 
 _ZIP = b"PK\x03\x04"
 WORKBOOK_MARKS = (_ZIP, b"\xd0\xcf\x11\xe0")
-_MOST_CELLS = 200_000_000
-_LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+_MOST_CELLS = 100_000_000
+_FAR_CELL = re.compile(rb'c r="(?:[A-Z]{2}|[A-Z]\d{8})')
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,9})(\d{1,18})"[^<>]*+(?<!/)>')
 
 Rows = Sequence[Sequence[object]]
 
@@ -77,17 +78,19 @@ def _check_extent(name: str, data: bytes) -> None:
     """calamine allocates a sheet's whole rectangle, and aborts the process if it cannot."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.namelist():
-            if "worksheets/" in member:
-                with archive.open(member) as sheet:
-                    last = _LAST_CELL.search(sheet.read(4096))
-                if last is None:
-                    continue
-                width = sum((letter - ord("@")) * 26**power for power, letter in enumerate(last[1][::-1]))
-                if width * int(last[2]) > _MOST_CELLS:
-                    raise InputError(
-                        f"{name}: a sheet reaches to cell {last[1].decode()}{int(last[2])}; "
-                        f"delete the stray cells, or save the table as CSV"
-                    )
+            if "worksheets/" not in member or not _FAR_CELL.search(sheet := archive.read(member)):
+                continue
+            letters, height = {b"A"}, 0
+            for cell in _FILLED_CELL.finditer(sheet):
+                letters.add(cell[1])
+                height = max(height, int(cell[2]))
+            last = max(letters, key=lambda column: (len(column), column))
+            width = sum((letter - ord("@")) * 26**power for power, letter in enumerate(last[::-1]))
+            if width * height > _MOST_CELLS:
+                raise InputError(
+                    f"{name}: a sheet reaches to cell {last.decode()}{height}; "
+                    f"delete the stray cells, or save the table as CSV"
+                )
 
 
 @contextmanager

@@ -65,6 +65,20 @@ def test_a_stray_cell_in_the_far_corner_is_refused(read):
         read(content.getvalue())
 
 
+def test_a_far_cell_that_is_only_formatted_does_no_harm(read):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Sales=[HEADER, *ROWS])))
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(content := io.BytesIO())
+    assert len(read(content.getvalue())) == 1
+
+
+def test_stored_numbers_say_nothing_of_the_decimal_mark_in_text(read):
+    content = workbook(Sales=[HEADER[:4], [1, "a", 1.5, "1,250"], [1, "b", 1.234, "2"]])
+    with pytest.raises(InputError, match="--decimal"):
+        read(content)
+    assert read(content, decimal=",").amounts.tolist() == [1.875, 2.468]
+
+
 def test_parquet_types(read, contents):
     content = parquet_file(
         basket=[31198570044.0, 31198570044.0, 31198570045.0, None],

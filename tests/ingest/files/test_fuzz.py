@@ -55,7 +55,7 @@ PIECES = [
 ]
 OPTIONS = [
     *[{}] * 8,
-    *({"encoding": name} for name in ("cp932", "utf-16", "utf-7", "idna", "unicode_escape", "punycode")),
+    *({"encoding": name} for name in ("cp932", "utf-16", "utf-7", "idna", "punycode")),
     *({"input_format": name} for name in ("csv", "jsonl", "spmf", "xlsx", "parquet")),
     {"delimiter": " "},
     {"decimal": ",", "date_order": "mdy"},

@@ -46,6 +46,17 @@ def test_bad_lines_are_yielded_with_their_numbers(save):
     assert messages[4][1] == good
 
 
+@pytest.mark.parametrize("first", ["{", '{"items": [', "[]", "[1, 2]", "a,b,c", "null", "```json"])
+def test_a_bad_first_line_does_not_change_the_format(save, first):
+    messages = open_input(save(f"{first}\n{CLEAN}"), make_settings()).messages()
+    assert [message.decode() for _, message in messages] == [first, *LINES]
+
+
+def test_items_that_look_alike_are_pointed_out(read):
+    table = read(CLEAN + '{"items": [{"item": "jam ", "quantity": 1, "amount": 3}]}')
+    assert table.notes == ["The items 'jam' and 'jam ' look alike, but are counted apart."]
+
+
 def test_an_endless_line_is_not_held(save):
     source = open_input(save(gzip.compress(CLEAN.encode() + b"x" * 60_000_000, 1)), make_settings())
     tracemalloc.start()
@@ -75,7 +86,7 @@ def test_a_pipe_is_not_read_ahead(monkeypatch):
     [
         (CLEAN + '{"items": 3}\n', "line 3: .*items"),
         ("// sales\n" + CLEAN, "line 1: "),
-        (CLEAN.encode("cp1252"), "line 1: .*UTF-8"),
+        (CLEAN.encode("cp1252"), "line 1: .*--encoding"),
         (CLEAN.encode("utf-16") + b"\x00\xd8", "line 3: "),
         (json.dumps(MESSAGES, indent=1)[:-1], "does not end its JSON array"),
         (f"[\n{LINES[0]},\n\n{{oops}}\n]", "line 4: not JSON"),
