@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WORKLOADS ?= .workloads
 
 .PHONY: demo test lint chaos bench kafka-up kafka-down
 

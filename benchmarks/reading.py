@@ -1,6 +1,5 @@
-"""Time loading a clean CSV against pyarrow alone: python benchmarks/reading.py FILE.csv"""
+"""Loading a clean CSV, against pyarrow alone."""
 
-import argparse
 import statistics
 import time
 from collections.abc import Callable
@@ -8,6 +7,8 @@ from collections.abc import Callable
 import pyarrow as pa
 from pyarrow import csv
 
+from benchmarks.report import Table
+from benchmarks.workloads import Workloads
 from fuimd.ingest.files import open_input
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
@@ -30,11 +31,8 @@ def read_for_replay(path: str) -> object:
     return open_input(path, Settings()).table(Catalogue(), in_time_order=True, with_ids=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", help="a CSV file with the columns basket and item, among others")
-    parser.add_argument("--runs", type=int, default=7)
-    arguments = parser.parse_args()
+def run(workloads: Workloads) -> None:
+    path = str(workloads.csv("grocery_sku"))
     readers: dict[str, Callable[[str], object]] = {
         "pyarrow alone": read_with_pyarrow,
         "fuimd, for mine": read_for_mine,
@@ -42,15 +40,12 @@ def main() -> None:
     }
     seconds: dict[str, list[float]] = {name: [] for name in readers}
     # The readers take turns, so that a busy moment slows them alike. The first turn warms up.
-    for _ in range(arguments.runs + 1):
+    for _ in range(8):
         for name, read in readers.items():
             start = time.perf_counter()
-            read(arguments.file)
+            read(path)
             seconds[name].append(time.perf_counter() - start)
     medians = {name: statistics.median(runs[1:]) for name, runs in seconds.items()}
+    table = Table("Reading 1.46 million lines", "reader", "seconds", "ratio")
     for name, median in medians.items():
-        print(f"{name:<18} {median:6.3f} s  {median / medians['pyarrow alone']:5.2f} times")
-
-
-if __name__ == "__main__":
-    main()
+        table.row(name, median, median / medians["pyarrow alone"])

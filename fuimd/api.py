@@ -26,8 +26,8 @@ def mine(baskets: Iterable[Mapping[str, Any]] | Any, **options: Any) -> Result:
 
     `baskets` are dicts shaped like input messages, or a DataFrame with a row per line.
 
-    >>> basket = {"items": [{"item": "tea", "quantity": 1, "amount": 3}, {"item": "jam", "quantity": 6, "amount": 12}]}
-    >>> [(str(each), each.utility) for each in mine([basket], min_utility=10).itemsets]
+    >>> lines = [{"item": "tea", "quantity": 1, "amount": 3}, {"item": "jam", "quantity": 6, "amount": 12}]
+    >>> [(str(each), each.utility) for each in mine([{"items": lines}], min_utility=10).itemsets]
     [('{jam.Middle, tea.Low}', 15.0), ('{jam.Middle}', 12.0)]
     """
     settings = make_settings(**options)

@@ -45,7 +45,9 @@ def cli(capfd):
         finally:
             logging.getLogger().handlers = handlers
         out, err = capfd.readouterr()
-        return SimpleNamespace(code=code, out=out, err=err, records=lambda: list(map(json.loads, out.splitlines())))
+        return SimpleNamespace(
+            code=code, out=out, err=err, records=lambda: list(map(json.loads, out.splitlines()))
+        )
 
     return run
 

@@ -23,7 +23,9 @@ def netted(basket):
     for line in basket["items"]:
         quantity = exact(line["quantity"])
         sums[line["item"]][0] += quantity
-        sums[line["item"]][1] += exact(line["amount"]) if "amount" in line else quantity * exact(line["unit_price"])
+        sums[line["item"]][1] += (
+            exact(line["amount"]) if "amount" in line else quantity * exact(line["unit_price"])
+        )
     return {item: pair for item, pair in sums.items() if pair[0] > 0}
 
 
@@ -46,7 +48,9 @@ def all_itemsets(baskets, membership="paper", max_length=None):
     return found
 
 
-def mine(baskets, min_utility=0, membership="paper", min_baskets=1, min_length=1, max_length=None, top_k=None):
+def mine(
+    baskets, min_utility=0, membership="paper", min_baskets=1, min_length=1, max_length=None, top_k=None
+):
     """Return (items, utility, baskets) in the published order, with utilities to a millionth."""
     threshold = exact(str(min_utility).rstrip("%"))
     if str(min_utility).endswith("%"):

@@ -43,7 +43,11 @@ def shop(count, seed=0, *, step=60_000, stores=0, products=12, start=START):
             "ts": iso_time(start + number * step),
             **({"store": f"s{chance.randrange(stores)}"} if stores else {}),
             "items": [
-                {"item": f"p{item}", "quantity": chance.choice([1, 1, 2, 3, 8]), "unit_price": (item * 37 % 50 + 9) / 10}
+                {
+                    "item": f"p{item}",
+                    "quantity": chance.choice([1, 1, 2, 3, 8]),
+                    "unit_price": (item * 37 % 50 + 9) / 10,
+                }
                 for item in chance.sample(range(products), chance.randint(1, 4))
             ],
         }
@@ -55,7 +59,11 @@ def rows(result):
     """A Result, or its record, in the oracle's form."""
     if isinstance(result, dict):
         return [
-            (tuple((item["item"], item["region"]) for item in each["items"]), each["utility"], each["baskets"])
+            (
+                tuple((item["item"], item["region"]) for item in each["items"]),
+                each["utility"],
+                each["baskets"],
+            )
             for each in result["itemsets"]
         ]
     return [(tuple(item[:2] for item in each.items), each.utility, each.baskets) for each in result.itemsets]

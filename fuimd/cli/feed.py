@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from fuimd.cli.console import report_table, tracked, working
-from fuimd.model.errors import BadMessageError, SettingsError
+from fuimd.model.errors import BadMessageError, InputError, SettingsError
 from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
 
@@ -26,6 +26,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.ingest.messages import MessageDecoder
     from fuimd.kafka.clients import Clients
     from fuimd.kafka.feeder import basket_message, send_all
+    from fuimd.kafka.topics import record_limit
     from fuimd.model.catalogue import Catalogue
 
     if arguments.rate is not None and not arguments.rate > 0:
@@ -45,15 +46,35 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
                 return None
             return basket and (basket.group or basket.store)
 
-        messages = ((key_of(data), data) for _, data in source.messages())
+        messages = ((f"line {line}", key_of(data), data) for line, data in source.messages())
     else:
         with working("Reading"):
             table = source.table(catalogue, need_amounts=False, in_time_order=True, with_ids=True)
         report_table(table)
         total = len(table)
-        messages = ((each.group or each.store, basket_message(each, settings.group_by)) for each in table)
-    sent = send_all(clients, settings.input_topic, tracked(paced(messages, arguments.rate), "Sending", total))
-    log.info("Sent %s to %s.", counted(sent, "basket"), settings.input_topic)
+        messages = (
+            (f"basket {each.id}", each.group or each.store, basket_message(each, settings.group_by))
+            for each in table
+        )
+    oversized, limit = [], min(record_limit({}, clients.max_request_size), settings.max_message_bytes)
+
+    def sendable() -> Iterator[tuple[str | None, bytes]]:
+        for place, key, value in tracked(paced(messages, arguments.rate), "Sending", total):
+            if len(value) <= limit:
+                yield key, value
+            else:
+                oversized.append(place)
+
+    log.info(
+        "Sent %s to %s.",
+        counted(send_all(clients, settings.input_topic, sendable()), "basket"),
+        settings.input_topic,
+    )
+    if oversized:
+        raise InputError(
+            f"{source.name}: {counted(len(oversized), 'basket')} not sent, being over {limit:,} bytes "
+            f"({', '.join(oversized[:10])}); see --max-message-bytes and --kafka-option max_request_size"
+        )
     return 0
 
 

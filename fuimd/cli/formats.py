@@ -1,6 +1,7 @@
 """Results and alerts on standard output, in each --format."""
 
 import csv
+import io
 import logging
 import re
 import sys
@@ -25,6 +26,8 @@ class Output:
     def __init__(self, format: str, *, rounds: bool) -> None:
         if format == "spmf" and rounds:
             raise SettingsError("--format spmf has no place for rounds; use it with mine")
+        if format != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         self._format = format
         self._needs_header = format == "csv"
         self._rounds = rounds
@@ -42,6 +45,7 @@ class Output:
             self._write_csv(output)
         else:
             _write_spmf(output)
+        sys.stdout.flush()
 
     def _write_csv(self, result: Result) -> None:
         writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -83,7 +87,6 @@ def _write_json(pieces: Iterable[bytes]) -> None:
         return
     sys.stdout.buffer.writelines(pieces)
     sys.stdout.buffer.write(b"\n")
-    sys.stdout.buffer.flush()
 
 
 def _write_spmf(result: Result) -> None:

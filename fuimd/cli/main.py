@@ -1,6 +1,7 @@
 """Parses the command line and runs a command. Nothing heavy is imported until one needs it."""
 
 import argparse
+import contextlib
 import importlib
 import logging
 import os
@@ -125,8 +126,11 @@ def run_command(argv: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     # fuimd does no linear algebra, and OpenBLAS's threads would spin beside the miner's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Buffered even under PYTHONUNBUFFERED, which would cost a system call per itemset.
+    sys.stdout = open(1, "w", encoding=sys.stdout.encoding, errors="backslashreplace", closefd=False)  # noqa: SIM115
     code = run_command()
-    sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
     # An orderly exit would wait for threads that are compiling, or stuck on a dead broker.
     os._exit(code)

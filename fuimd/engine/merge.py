@@ -105,7 +105,11 @@ class Merger:
             partition = turns[0][1]
             lane = lanes[partition]
             # A young message goes all the same if one behind it in the order has waited long enough.
-            if lane.queue[0].arrived > arrived_by and lane.queue[0].basket is not None and all(lanes[each].queue[0].arrived > arrived_by for _, each in turns):
+            if (
+                lane.queue[0].arrived > arrived_by
+                and lane.queue[0].basket is not None
+                and all(lanes[each].queue[0].arrived > arrived_by for _, each in turns)
+            ):
                 return
             message = lane.take()
             arrived_by = min(arrived_by, lets_pass(partition))

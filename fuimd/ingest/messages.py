@@ -3,6 +3,7 @@
 import codecs
 from collections import Counter
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any
 
 import msgspec
@@ -12,7 +13,7 @@ from fuimd.ingest.timestamps import parse_time
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import NOT_BOUGHT, Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError
-from fuimd.model.text import quoted
+from fuimd.model.text import quoted, tidy
 from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY, MAX_TIME, MICRO, NO_TIME
 from fuimd.settings.schema import Settings
 
@@ -67,7 +68,9 @@ class MessageDecoder:
 
     def _basket(self, message: Any, record_time: int) -> Basket:
         lines = message.items
-        items = [line.item if type(line.item) is str else self._name(line.item) for line in lines]
+        items = list(map(_name, [line.item for line in lines]))
+        if "" in items:
+            raise BadMessageError("invalid", f"the item is blank - at `$.items[{items.index('')}].item`")
         quantities = [line.quantity for line in lines]
         amounts = [line.amount for line in lines]
         if None in amounts and self._catalogue.prices is None:
@@ -80,20 +83,10 @@ class MessageDecoder:
             time = parse_time(message.ts, self._settings.timezone)
         else:
             time = record_time if 0 <= record_time < MAX_TIME else NO_TIME
-        basket = Basket(items, quantities, amounts, self._label(message.id), time, self._label(message.store))
+        basket = Basket(items, quantities, amounts, _label(message.id), time, _label(message.store))
         if self._settings.group_by:
-            basket.group = self._label(getattr(message, self._group_attribute))
+            basket.group = _label(getattr(message, self._group_attribute))
         return basket
-
-    def _name(self, number: int) -> str:
-        if abs(number) >= 10**38:
-            raise BadMessageError("too_large", "a numeric id has more than 38 digits")
-        return str(number)
-
-    def _label(self, value: str | int | None) -> str | None:
-        if isinstance(value, int):
-            return self._name(value).lower()
-        return value or None
 
     def _net(
         self, items: list[str], quantities: list[float], amounts: list[float]
@@ -141,6 +134,20 @@ def _message_type(settings: Settings) -> Any:
     if settings.group_by not in (None, "store", "id"):
         fields.append(("group", label | bool, msgspec.field(default=None, name=settings.group_by)))
     return msgspec.defstruct("Message", fields, gc=False)
+
+
+@lru_cache(maxsize=1 << 14, typed=True)
+def _name(value: str | int) -> str:
+    if isinstance(value, str):
+        return tidy(value)
+    if abs(value) >= 10**38:
+        raise BadMessageError("too_large", "a numeric id has more than 38 digits")
+    return str(value).lower()
+
+
+def _label(value: str | int | None) -> str | None:
+    # Receipt ids never recur, so they would only churn the cache.
+    return None if value is None else _name.__wrapped__(value) or None
 
 
 def _priced(lines: list[Any]) -> list[float]:

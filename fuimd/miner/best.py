@@ -8,7 +8,7 @@ from fuimd.miner.found import Found, Labels, number_by_name, ranking, sort_membe
 from fuimd.model.limits import Limits
 
 # A count alone would not bound memory, since one long basket gives itemsets of a thousand items.
-ITEMS_PER_RESULT = 32
+ITEMS_PER_RESULT = 20
 _LEAST_ITEM_CAP = 100_000 * ITEMS_PER_RESULT
 
 

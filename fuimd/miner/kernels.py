@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from fuimd.miner.layout import LONGEST_RANKED, Arena, Scratch
-from fuimd.window.compiled import helper, kernel
+from fuimd.window.compiled import helper, kernel, prefetch
 
 Record = Any
 DONE, PAUSED, NEEDS_ROOM = 0, 1, 2
 _EPSILON = 2.0**-52
+# A first-level node's rows lie all over memory, so they are asked for this many rows early.
+_AHEAD = 12
 
 
 @kernel
@@ -47,12 +49,23 @@ def _falls_short(bound: float, terms: int, rules: Record) -> bool:
 
 
 @helper
+def _span(start: int, end: int) -> range:
+    """A range of unsigned indexes, which spare numba its check for negative ones."""
+    return range(np.uint64(start), np.uint64(end))
+
+
+@helper
+def _row_ahead(index: int, node: Record, arena: Arena) -> Record:
+    return arena.rows[min(np.int64(index) + _AHEAD, node.row_top + node.links - 1)]
+
+
+@helper
 def _fits(node: Record, arena: Arena, scratch: Scratch) -> bool:
     counts = scratch.counts[0]
     children = min(node.entries, len(scratch.tallies))
     return bool(
         node.row_top + node.links <= len(arena.rows)
-        and node.entry_top + node.entries < len(arena.entries)
+        and node.entry_top + node.entries <= len(arena.entries)
         and node.link_top + node.entries <= len(arena.links)
         and counts.nodes + children <= len(scratch.stack)
         and counts.found + children <= len(scratch.found)
@@ -65,6 +78,10 @@ def _project(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> Non
     """Write the node's rows from its fuzzy-list. They still point at the parent's entries."""
     owner = scratch.tallies[node.extension].owner
     for index in range(node.links):
+        coming = source.links[node.first_link + min(index + _AHEAD, node.links - 1)]
+        prefetch(source.rows, coming.row)
+        prefetch(source.entries, coming.entry)
+        prefetch(source.items, coming.entry + 1)
         link = source.links[node.first_link + index]
         parent, entry = source.rows[link.row], source.entries[link.entry]
         start = link.entry + 1
@@ -103,12 +120,17 @@ def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
     """
     rules, screens, touched = scratch.rules[0], scratch.screens, scratch.touched
     seen = 0
-    for index in range(node.row_top, node.row_top + node.links):
+    for index in _span(node.row_top, node.row_top + node.links):
+        if node.depth == 1:
+            coming = _row_ahead(index, node, arena)
+            prefetch(source.items, coming.start)
+            prefetch(source.items, coming.end - 1)
         row = arena.rows[index]
         reach, baskets = row.reach, row.baskets
-        for item in source.items[row.start : row.end]:
+        for place in _span(row.start, row.end):
+            item = source.items[place]
             screen = screens[item]
-            touched[seen] = item
+            touched[np.uint64(seen)] = item
             seen += screen.baskets == 0
             screen.bound += reach
             screen.baskets += baskets
@@ -127,7 +149,10 @@ def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
 
 @helper
 def _compact(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> tuple[int, int]:
-    """Give the rows their own copy of the surviving entries. Return the new row and entry tops."""
+    """Give the rows their own copy of the surviving entries. Return the new row and entry tops.
+
+    It never writes ahead of where it reads, so `source` may be the very stretch that it fills.
+    """
     merge, alive = scratch.rules[0].crisp and node.links > 1, scratch.alive
     mask = 1
     if merge:
@@ -136,28 +161,32 @@ def _compact(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> tup
         for bucket in range(mask + 1):
             scratch.buckets[bucket] = -1
     row_top, entry_top = np.int64(node.row_top), np.int64(node.entry_top)
-    for index in range(node.row_top, node.row_top + node.links):
+    for index in _span(node.row_top, node.row_top + node.links):
+        if node.depth == 1:
+            coming = _row_ahead(index, node, arena)
+            prefetch(source.items, coming.start)
+            for back in (1, 3, 5, 8, 10):  # One in each cache line.
+                prefetch(source.entries, max(coming.end - back, coming.start))
         row = arena.rows[index]
         # First only the survivors' places, without a branch that the processor could mispredict.
-        end = entry_top
-        for place in range(row.start, row.end):
-            arena.items[end] = place
-            end += alive[source.items[place]]
-        if end == entry_top:
+        kept = 0
+        for place in _span(row.start, row.end):
+            scratch.places[np.uint64(kept)] = place
+            kept += np.int64(alive[source.items[place]])
+        if not kept:
             continue
         fingerprint = 0
-        for place in range(entry_top, end):
-            origin = arena.items[place]
-            item = source.items[origin]
+        for step in _span(0, kept):
+            origin, place = scratch.places[step], np.uint64(entry_top) + step
+            item, entry, copy = source.items[origin], source.entries[origin], arena.entries[place]
             arena.items[place] = item
-            arena.entries[place].degree = min(source.entries[origin].degree, row.degree)
-            arena.entries[place].amount = source.entries[origin].amount
+            copy.degree, copy.amount = min(entry.degree, row.degree), entry.amount
             fingerprint = (fingerprint + np.int64(item) + 1) * 0x9E3779B1 & 0x7FFFFFFF
-        row.start, row.end = entry_top, end
+        row.start, row.end = entry_top, entry_top + kept
         if not (merge and _merge(row, row_top, fingerprint >> 7, mask, arena, scratch)):
             arena.rows[row_top] = row
             row_top += 1
-            entry_top = end
+            entry_top += kept
     return int(row_top), int(entry_top)
 
 
@@ -193,7 +222,7 @@ def _tally(first_row: int, row_top: int, places: int, arena: Arena, scratch: Scr
     amounts that follow in the row, each under its own degree too.
     """
     scale = scratch.rules[0].scale
-    for index in range(first_row, row_top):
+    for index in _span(first_row, row_top):
         row = arena.rows[index]
         prefix_amount, baskets, end = row.amount, row.baskets, row.end
         ranked = places <= LONGEST_RANKED and places < end - row.start - 1
@@ -202,13 +231,14 @@ def _tally(first_row: int, row_top: int, places: int, arena: Arena, scratch: Scr
                 scratch.largest[slot] = 0.0
         rest = fuzzy_rest = gain = fuzzy_gain = 0.0
         owner, following = -1, 0
-        for place in range(end - 1, row.start - 1, -1):
+        for passed in range(end - row.start):
+            place = np.uint64(end - 1 - passed)
             entry, tally = arena.entries[place], scratch.tallies[arena.items[place]]
             degree, amount = entry.degree, prefix_amount + entry.amount
             if tally.owner != owner:  # The item passed so far joins the rest once, at its best region.
                 rest += _rank(gain, places, scratch) if ranked else gain
                 fuzzy_rest += fuzzy_gain
-                owner, following = tally.owner, end - 1 - place
+                owner, following = tally.owner, passed
                 gain, fuzzy_gain = max(entry.amount, 0.0), 0.0
             fuzzy_gain = max(fuzzy_gain, degree * gain)
             # Integers add up to the same sum in any order of baskets.
@@ -244,7 +274,8 @@ def _judge(depth: int, survivors: int, link_top: int, scratch: Scratch) -> int:
     """Record or push each surviving extension, and reset its tally. Return the new link top."""
     rules, counts = scratch.rules[0], scratch.counts[0]
     counts.visited += survivors
-    for item in scratch.touched[:survivors]:
+    # Backwards, so that the largest subtrees end up on top of the stack: they raise a threshold soonest.
+    for item in scratch.touched[:survivors][::-1]:
         tally = scratch.tallies[item]
         utility = np.rint(tally.utility / rules.scale)
         # Under a millionth, unless the window's total is huge. It keeps a tie in even then.
@@ -275,11 +306,11 @@ def _judge(depth: int, survivors: int, link_top: int, scratch: Scratch) -> int:
 @helper
 def _link(first_row: int, row_top: int, arena: Arena, scratch: Scratch) -> None:
     """Write the fuzzy-lists of the children that were pushed."""
-    for index in range(first_row, row_top):
+    for index in _span(first_row, row_top):
         row = arena.rows[index]
-        for place in range(row.start, row.end - 1):
+        for place in _span(row.start, row.end - 1):
             tally = scratch.tallies[arena.items[place]]
             if tally.next_link >= 0 and arena.entries[place].reach >= 0:
-                link = arena.links[tally.next_link]
+                link = arena.links[np.uint64(tally.next_link)]
                 link.row, link.entry = index, place
                 tally.next_link += 1

@@ -73,6 +73,7 @@ class Scratch(NamedTuple):
     tallies: Records
     alive: NDArray[np.uint8]
     touched: NDArray[np.uint32]
+    places: NDArray[np.uint32]
     buckets: NDArray[np.int32]
     """A hash table of rows, for merging."""
     largest: NDArray[np.float64]
@@ -93,6 +94,7 @@ class Scratch(NamedTuple):
             tallies=tallies,
             alive=np.zeros(items, np.uint8),
             touched=np.empty(items + 1, np.uint32),
+            places=np.empty(items + 1, np.uint32),
             buckets=np.empty(4 * rows + 4, np.int32),
             largest=np.empty(LONGEST_RANKED),
             found=records(items + 256, FOUND),

@@ -10,7 +10,7 @@ import numpy as np
 from fuimd.miner import kernels
 from fuimd.miner.best import Best
 from fuimd.miner.found import Found
-from fuimd.miner.layout import NODE, Arena, Scratch
+from fuimd.miner.layout import LINK, NODE, Arena, Scratch
 from fuimd.miner.problem import Problem, set_threshold
 from fuimd.model.result import IncompleteReason
 from fuimd.window.compiled import Records, records
@@ -59,7 +59,7 @@ class Searcher:
     def first_level(self) -> tuple[Arena, Records]:
         """Extend the empty itemset. Return the arena and the subtrees that other searchers start from."""
         size = len(self._root.items)
-        self._arena = Arena.empty(0, size + 1, size)._replace(rows=self._root.rows)
+        self._arena = self._root._replace(links=records(size, LINK))
         node = records(1, NODE, zeroed=True)
         node["links"], node["entries"], node["bound"] = len(self._root.rows), size, np.inf
         self._push(node)
@@ -69,8 +69,8 @@ class Searcher:
         arena = self._arena
         in_use = Arena(arena.rows[:rows], arena.items[:entries], arena.entries[:entries], arena.links[:links])
         subtrees["row_top"] = subtrees["entry_top"] = subtrees["link_top"] = 0
-        # The most valuable items first: their subtrees are shallow, and raise a threshold early.
-        return in_use, subtrees[np.argsort(-subtrees["extension"])]
+        # The most promising first: they raise a threshold soonest, and leave small ones to even out threads.
+        return in_use, subtrees[np.argsort(-subtrees["bound"])]
 
     def search(self, subtrees: Records) -> None:
         """Search first-level subtrees to their end, or until the search must stop."""
@@ -104,7 +104,7 @@ class Searcher:
         arena, scratch = self._arena, self._scratch
         stacked = int(scratch.counts[0]["nodes"])
         node = dict(zip(NODE.names or (), scratch.stack[stacked - 1].item(), strict=True))
-        entries = node["entry_top"] + node["entries"] + 1
+        entries = node["entry_top"] + node["entries"]
         if entries + stacked > max(MAX_PATH_ENTRIES, 4 * len(self._root.items)):
             return False
         children = min(node["entries"], len(scratch.tallies))

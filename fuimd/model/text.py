@@ -1,9 +1,18 @@
-"""Users' text, made safe to show."""
+"""Users' text, made fit to compare and safe to show."""
 
 import re
+import unicodedata
 
 # Control characters, line separators, direction overrides and lone surrogates.
 _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_PADDING = re.compile(r"^[\s\0\ufeff\u200b]+|(?<![\s\0\ufeff\u200b])[\s\0\ufeff\u200b]+$")
+
+
+def tidy(name: str) -> str:
+    """Drop what no reader sees: padding, no-break spaces and the way that accents are stored."""
+    if name.isascii() and name.isprintable():
+        return name.strip()
+    return _PADDING.sub("", unicodedata.normalize("NFC", name).replace("\xa0", " "))
 
 
 def printable(text: str) -> str:

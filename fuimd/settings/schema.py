@@ -28,7 +28,7 @@ class Section(NamedTuple):
 
 _DAEMON = ("run", "check", "demo")
 SEARCH = Section("Search", ("mine", "replay", *_DAEMON))
-ITEMS = Section("Items", ("mine", "replay", "feed", "fit", "run", "check"))
+ITEMS = Section("Items and their files", ("mine", "replay", "feed", "fit", "run", "check"))
 FILES = Section("Files", ("mine", "replay", "feed", "fit"))
 MESSAGES = Section("Messages", ITEMS.commands)
 WINDOW = Section("Window", ("replay", *_DAEMON))
@@ -110,11 +110,11 @@ class Settings:
         FILES, v.choice("csv", "jsonl", "parquet", "xlsx", "spmf"), None, "FORMAT",
         "csv, jsonl, parquet, xlsx or spmf. Default: told from the content.")
     encoding: str | None = _setting(
-        FILES, v.text, None, "NAME", "The text encoding, such as cp1252. Default: detected.")
+        ITEMS, v.text, None, "NAME", "Files' text encoding, such as cp1252. Default: detected.")
     delimiter: str | None = _setting(
         FILES, v.delimiter, None, "CHAR", "The field separator, or tab. Default: detected.")
     decimal: str | None = _setting(
-        FILES, v.choice(".", ","), None, "CHAR", "The decimal mark. Default: told from the data.")
+        ITEMS, v.choice(".", ","), None, "CHAR", "Files' decimal mark. Default: told from the data.")
     date_order: str | None = _setting(
         FILES, v.choice("dmy", "mdy", "ymd"), None, "ORDER",
         "dmy, mdy or ymd. Default: told from the data.")

@@ -104,7 +104,7 @@ def _parse(given: Mapping[str, object], place: Callable[[str], str]) -> dict[str
     for name, value in given.items():
         if name not in SPECS:
             hint = suggestion(name.lower(), SPECS)
-            if not hint and isinstance(value, dict):
+            if isinstance(value, dict) and not suggestion(name, ["field", "column", "kafka_option"]):
                 hint = "; settings stand at the top of the file, outside any [table]"
             raise SettingsError(f"{place(name)}: unknown setting{hint}")
         if value is None:

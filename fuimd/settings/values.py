@@ -38,8 +38,8 @@ class Address(NamedTuple):
 def text(value: object) -> str:
     if isinstance(value, bool | Mapping | list | tuple | set) or not str(value).strip():
         raise ValueError("expected text")
-    if "\0" in str(value):
-        raise ValueError("expected text without NUL characters")
+    if re.search("[\0\ud800-\udc7f\udd00-\udfff]", str(value)):
+        raise ValueError("expected text without NULs or broken characters")
     return str(value).strip()
 
 

@@ -6,7 +6,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,26 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def prefetch(array: Any, index: int) -> None:
+    """Ask the processor to start loading an element. Any index is harmless."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        read, keep_close, is_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, keep_close, is_data])
+
+    return numba.void(array, numba.int64), generate
+
+
+overload(prefetch, inline="always")(lambda array, index: lambda array, index: _prefetch(array, index))
 
 
 def records(size: int, dtype: np.dtype[np.void], *, zeroed: bool = False) -> Records:

@@ -1,3 +1,4 @@
+import itertools
 import math
 import random
 from fractions import Fraction
@@ -111,17 +112,21 @@ def test_an_incomplete_round_fades_nothing():
 
 
 def test_sales_at_the_edge_do_not_flap():
-    def extra(day, chance):
-        return chance.random() < (0.1 if day < 30 else 0.19 if day % 2 else 0.28) and {"rolls": 1}
+    numbers = itertools.count()
 
-    alerts, _ = play(season(35, extra), window="1d", baseline="28d")
+    def extra(day, chance):
+        return next(numbers) % PER_DAY < (40 if day < 30 else 75 if day % 2 else 110) and {"rolls": 1}
+
+    alerts, _ = play(season(36, extra), window="1d", baseline="28d")
     assert story(alerts) == [("emerging", ["rolls"])]
     assert alerts[0].round == 31
 
 
 def test_each_store_has_its_own_alerts():
     steady, rising = season(15, lambda day, chance: None, 1), season(15, planted({"new": 1}, range(12, 15)))
-    stream = [each for a, b in zip(steady, rising, strict=True) for each in (a | {"store": "a"}, b | {"store": "b"})]
+    stream = [
+        each for a, b in zip(steady, rising, strict=True) for each in (a | {"store": "a"}, b | {"store": "b"})
+    ]
     (alert,), _ = play(stream, group_by="store")
     assert (alert.key, alert.growth, alert.baseline_baskets) == ("b", None, 0)
 
@@ -131,12 +136,16 @@ def test_each_store_has_its_own_alerts():
 def test_measuring_equals_the_oracle(messages):
     messages = [each for each in messages if naive.netted(each)]
     snapshot, expected = snapshot_of(table(messages), membership.PAPER), naive.all_itemsets(messages)
-    counts, utilities = measure(snapshot.segments, [[snapshot.find(*item) for item in items] for items in expected])
+    counts, utilities = measure(
+        snapshot.segments, [[snapshot.find(*item) for item in items] for items in expected]
+    )
     assert list(zip(utilities, counts, strict=True)) == [(float(u), count) for u, count in expected.values()]
 
 
 @pytest.mark.parametrize(("now", "before"), [(5, 0), (12, 3), (40, 100), (300, 700)])
 def test_the_p_value_is_the_binomial_tail(now, before):
     trials, chance = now + before, Fraction(1, 5)
-    tail = sum(math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(now, trials + 1))
+    tail = sum(
+        math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(now, trials + 1)
+    )
     assert Rise(now, 1000, before, 4000).surprise == pytest.approx(-math.log(tail))

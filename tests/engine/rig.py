@@ -30,7 +30,14 @@ def sale(time, **fields):
 
 class Rig:
     def __init__(self, partitions=1, now=TODAY, **options):
-        defaults = {"window": "1h", "every": "30m", "grace": 0, "min_utility": 0, "min_baskets": 1, "baseline": "off"}
+        defaults = {
+            "window": "1h",
+            "every": "30m",
+            "grace": 0,
+            "min_utility": 0,
+            "min_baskets": 1,
+            "baseline": "off",
+        }
         self.setup = Setup(make_settings(**{"every_round": True} | defaults | options), Catalogue())
         self.now = at(now)
         self.logs = {partition: [] for partition in range(partitions)}
@@ -77,7 +84,9 @@ class Rig:
             log = self.logs[number]
             offsets = range(lane.fetched, min(len(log), lane.fetched + fetch))
             if offsets and not lane.is_full and number not in self.stalled:
-                messages = [Message.decode(self.setup.decoder, encoded(log[each]), number, each) for each in offsets]
+                messages = [
+                    Message.decode(self.setup.decoder, encoded(log[each]), number, each) for each in offsets
+                ]
                 for message in messages:
                     message.arrived = self.now
                 stream.receive(number, messages, self.now)

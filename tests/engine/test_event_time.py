@@ -195,4 +195,8 @@ def test_when_behind_it_skips_to_the_newest_round():
     rig = Rig(window=2, every=1, every_round=False)
     rig.append(*MORNING)
     rig.settle()
-    assert (rig.seen(), rig.rounds[0].round, rig.stream.skipped_rounds) == ([("10:20", ["10:10", "10:20"])], 1, 2)
+    assert (rig.seen(), rig.rounds[0].round, rig.stream.skipped_rounds) == (
+        [("10:20", ["10:10", "10:20"])],
+        1,
+        2,
+    )

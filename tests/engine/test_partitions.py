@@ -83,7 +83,8 @@ def messy(seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("group_by", [None, "store"])
 @pytest.mark.parametrize(
-    "window", [{"window": "1h", "every": "20m", "baseline": "2h"}, {"window": 30, "every": 13, "baseline": 40}]
+    "window",
+    [{"window": "1h", "every": "20m", "baseline": "2h"}, {"window": 30, "every": 13, "baseline": 40}],
 )
 def test_restarts_and_fetch_sizes_change_nothing(seed, group_by, window):
     def run(chance):
@@ -104,7 +105,10 @@ def test_restarts_and_fetch_sizes_change_nothing(seed, group_by, window):
 
 
 def test_a_backlog_on_many_partitions_gives_the_rounds_of_one():
-    stream, options = shop(900, stores=6), {"window": "2h", "every": "1h", "min_utility": "2%", "min_baskets": 1}
+    stream, options = (
+        shop(900, stores=6),
+        {"window": "2h", "every": "1h", "min_utility": "2%", "min_baskets": 1},
+    )
     rig = Rig(6, **options)
     for each in stream:
         rig.append(each, partition=int(each["store"][1]))

@@ -78,7 +78,9 @@ class Daemon:
         """The sum of the matching series."""
         families = text_string_to_metric_families(self.get("/metrics")[1])
         samples = (sample for family in families for sample in family.samples)
-        return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
+        return sum(
+            each.value for each in samples if each.name == name and labels.items() <= each.labels.items()
+        )
 
     def wait_until_ready(self):
         def ready():
@@ -126,7 +128,11 @@ class Job:
             spread = zlib.crc32(store.encode()) if store else number
             place = spread % self.partitions if partition is None else partition
             producer.produce(
-                topic or self.input, encoded(message), store, place, lambda error, _: error and failures.append(error)
+                topic or self.input,
+                encoded(message),
+                store,
+                place,
+                lambda error, _: error and failures.append(error),
             )
             if number % 20_000 == 19_999:
                 producer.flush(120)

@@ -32,13 +32,18 @@ def feed(long_run):
         message = json.loads(basket_message(each))
         messages.append(message)
         if chance.random() < 0.02:
-            shifted = [{"id": f"x{each.id}", "ts": iso_time(each.time + days * DAY)} for days in (-2, -20, 1, 365)]
+            shifted = [
+                {"id": f"x{each.id}", "ts": iso_time(each.time + days * DAY)} for days in (-2, -20, 1, 365)
+            ]
             messages.append(message | chance.choice([{}, {"items": "garbage"}, *shifted]))
     return messages
 
 
 def outcome(job):
-    letters = sorted((each["source-partition"], int(each["source-offset"]), each["reason"], value) for value, each in job.dead_letters())
+    letters = sorted(
+        (each["source-partition"], int(each["source-offset"]), each["reason"], value)
+        for value, each in job.dead_letters()
+    )
     return by_key(job.rounds()), by_key(job.alerts()), letters
 
 
@@ -48,7 +53,9 @@ def settle(job, daemons):
     def caught_up():
         working = [each for each in daemons if each.metric("fuimd_ready") and each.metric("fuimd_windows")]
         partitions = sum(each.get("/metrics")[1].count("\nfuimd_consumer_lag_messages{") for each in working)
-        return partitions == job.partitions and not sum(each.metric("fuimd_consumer_lag_messages") for each in working)
+        return partitions == job.partitions and not sum(
+            each.metric("fuimd_consumer_lag_messages") for each in working
+        )
 
     last = None
     while True:
@@ -74,12 +81,26 @@ def slices(feed, count):
     return [feed[len(feed) * number // count : len(feed) * (number + 1) // count] for number in range(count)]
 
 
-OPTIONS = ["--window", "7d", "--every", "1d", "--min-utility", "1%", "--alert-p-value", "1e-3", "--every-round"]
+OPTIONS = [
+    "--window",
+    "7d",
+    "--every",
+    "1d",
+    "--min-utility",
+    "1%",
+    "--alert-p-value",
+    "1e-3",
+    "--every-round",
+]
 
 
 def test_kills_and_broker_restarts_change_nothing(new_job, own_broker, feed, long_run):
     kills, restarts = (30, 3) if long_run else (6, 1)
-    options = [*OPTIONS, "--idle-timeout", "1h"]  # Else the pauses between slices would decide on wrong clocks.
+    options = [
+        *OPTIONS,
+        "--idle-timeout",
+        "1h",
+    ]  # Else the pauses between slices would decide on wrong clocks.
     expected = undisturbed(new_job, own_broker, 1, feed, options)
     job, chance, moments = new_job(broker=own_broker), random.Random(1), Counter()
     restart_at = chance.sample(range(1, kills), restarts)
@@ -120,7 +141,9 @@ def test_two_instances_that_join_leave_and_die_change_no_stores_rounds(new_job, 
         daemons.append(job.start(*options).wait_until_ready())
     settle(job, daemons)
     assert outcome(job) == expected
-    print(f"\nequal after {len(parts)} departures: {len(expected[0])} rounds, {len(expected[2])} dead letters")
+    print(
+        f"\nequal after {len(parts)} departures: {len(expected[0])} rounds, {len(expected[2])} dead letters"
+    )
 
 
 def test_a_standby_takes_over_from_a_zombie_that_is_then_fenced(new_job, own_broker, feed, long_run):
@@ -132,7 +155,11 @@ def test_a_standby_takes_over_from_a_zombie_that_is_then_fenced(new_job, own_bro
         logged = [len(each.log) for each in daemons]
 
         def publishing(logged=logged):
-            return [each for each, start in zip(daemons, logged, strict=True) if each.log[start:].count("published") > 3]
+            return [
+                each
+                for each, start in zip(daemons, logged, strict=True)
+                if each.log[start:].count("published") > 3
+            ]
 
         (zombie,) = wait_for(publishing, "an instance to publish", pause=0.002)
         other = daemons[1 - daemons.index(zombie)]
@@ -154,7 +181,10 @@ def test_it_waits_for_a_broker_that_is_down_and_stops_when_told(new_job, own_bro
     running = job.start("--window", "100", "--stop-timeout", "2s").wait_until_ready()
     own_broker.stop(kill=True)
     try:
-        waiting, told = job.start("--window", "100", "--group-id", f"{job.name}-2"), job.start("--stop-timeout", "2s")
+        waiting, told = (
+            job.start("--window", "100", "--group-id", f"{job.name}-2"),
+            job.start("--stop-timeout", "2s"),
+        )
         for daemon in (waiting, told):
             daemon.wait_for_log("cannot reach Kafka")
         assert (waiting.get("/healthz")[0], waiting.get("/readyz")[0]) == (200, 503)

@@ -52,9 +52,13 @@ def test_changed_settings_rebuild_the_windows(new_job, replay, before, after, sa
     job.send(stream[610:])
     last_end = job.rounds()[-1]["window"]["end"]
     after = [*after, "--baseline", "off"]
-    expected = [each for each in replay(stream, after) if last_end < each["window"]["end"] <= "2025-01-01T15:00:00Z"]
+    expected = [
+        each for each in replay(stream, after) if last_end < each["window"]["end"] <= "2025-01-01T15:00:00Z"
+    ]
     daemon = run_until(job, count + len(expected), *after)
-    assert [each | {"round": 0} for each in job.rounds()[count:]] == [each | {"round": 0} for each in expected]
+    assert [each | {"round": 0} for each in job.rounds()[count:]] == [
+        each | {"round": 0} for each in expected
+    ]
     assert "settings changed since the checkpoint" in daemon.log
     assert said in daemon.log
 
@@ -83,7 +87,11 @@ def test_a_topic_recreated_under_a_running_daemon_starts_the_windows_again(new_j
     job.create(job.input)
     job.send(shop(150, seed=1))
     found = job.wait_for_rounds(5)
-    assert [(each["baskets"], each["window"]["full"]) for each in found[2:]] == [(50, False), (100, True), (100, True)]
+    assert [(each["baskets"], each["window"]["full"]) for each in found[2:]] == [
+        (50, False),
+        (100, True),
+        (100, True),
+    ]
     assert "was recreated" in daemon.log
     assert daemon.metric("fuimd_input_losses_total") == 1
 
@@ -128,8 +136,12 @@ def test_a_long_search_keeps_the_membership_and_yields_to_sigterm(new_job):
     assert "transaction failed" not in daemon.log
 
 
-@pytest.mark.parametrize("fault", ["send fails", "commit does nothing", "commit hangs", "commit raises once done"])
-def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(new_job, replay, monkeypatch, fault):
+@pytest.mark.parametrize(
+    "fault", ["send fails", "commit does nothing", "commit hangs", "commit raises once done"]
+)
+def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(
+    new_job, replay, monkeypatch, fault
+):
     calls, send, commit = Counter(), KafkaProducer.send, KafkaProducer.commit_transaction
 
     def faulty_send(self, topic, *arguments):

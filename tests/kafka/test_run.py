@@ -32,12 +32,20 @@ def test_feed_sends_a_table_that_gives_the_papers_answer(new_job, cli, tmp_path)
     daemon = job.start("--window", "10", "--every", "10", "--min-utility", "60", "--min-baskets", "1")
     daemon.wait_for_log(f"input topic {job.input} does not exist")
     assert daemon.get("/readyz")[0] == 503
-    lines = [f"{each['id']},{x['item']},{x['quantity']},{x['unit_price']}\n" for each in PAPER for x in each["items"]]
+    lines = [
+        f"{each['id']},{x['item']},{x['quantity']},{x['unit_price']}\n"
+        for each in PAPER
+        for x in each["items"]
+    ]
     (tmp_path / "paper.csv").write_text("basket,item,quantity,unit_price\n" + "".join(lines))
     fed = cli("feed", tmp_path / "paper.csv", *job.arguments[:2], "--input-topic", job.input)
     assert (fed.code, fed.err.splitlines()[-1]) == (0, f"Sent 10 baskets to {job.input}.")
     (found,) = job.wait_for_rounds(1)
-    assert (len(found["itemsets"]), found["itemsets"][0]["utility"], found["window"]["full"]) == (11, 97.2, True)
+    assert (len(found["itemsets"]), found["itemsets"][0]["utility"], found["window"]["full"]) == (
+        11,
+        97.2,
+        True,
+    )
 
 
 def test_a_large_round_comes_in_parts_that_fit_the_topic(new_job, replay):
@@ -53,7 +61,13 @@ def test_a_large_round_comes_in_parts_that_fit_the_topic(new_job, replay):
 def test_bad_messages_are_dead_lettered_and_every_message_is_accounted_for(new_job):
     job, good = new_job(), shop(150)
     huge = encoded(basket("x" * 1_030_000))
-    bad = [b"{broken", b"\xff\xfe", b"\0\0\0\0\1\x02\x04avro", b'{"items": [{"item": "a", "quantity": "NaN"}]}', huge]
+    bad = [
+        b"{broken",
+        b"\xff\xfe",
+        b"\0\0\0\0\1\x02\x04avro",
+        b'{"items": [{"item": "a", "quantity": "NaN"}]}',
+        huge,
+    ]
     late = encoded(good[0] | {"id": "late", "ts": "2024-01-01T00:00:00Z"})
     job.send([*good[:70], *bad, None, basket(), good[69], late, *[b"flood"] * 3000, *good[70:]])
     daemon = job.start(*BY_TIME, "--every-round")

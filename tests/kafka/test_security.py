@@ -3,7 +3,13 @@
 import subprocess
 
 import pytest
-from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    ResourcePatternType,
+    ResourceType,
+)
 
 from deploy.kafka.broker import free_port
 from tests.kafka.harness import wait_for
@@ -25,9 +31,13 @@ def keys(tmp_path_factory):
     for name in ("ca", "other-ca"):
         openssl(f"{new} -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem")
     signed = f"{new} -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
-    openssl(f"{signed} -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.pem")
+    openssl(
+        f"{signed} -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.pem"
+    )
     openssl(f"{signed} -passout pass:{PASSWORD} -subj /CN=client -keyout client.key -out client.pem")
-    (folder / "keystore.pem").write_text((folder / "broker.key").read_text() + (folder / "broker.pem").read_text())
+    (folder / "keystore.pem").write_text(
+        (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
+    )
     (folder / "password").write_text(PASSWORD + "\n")
     return folder
 
@@ -77,7 +87,14 @@ def the_one_error(daemon):
 
 @pytest.mark.parametrize("way", ["scram", "mutual tls", "plain"])
 def test_it_works_and_the_password_shows_nowhere(new_job, secured, keys, way):
-    client = ["--ssl-cafile", keys / "ca.pem", "--ssl-certfile", keys / "client.pem", "--ssl-keyfile", keys / "client.key"]
+    client = [
+        "--ssl-cafile",
+        keys / "ca.pem",
+        "--ssl-certfile",
+        keys / "client.pem",
+        "--ssl-keyfile",
+        keys / "client.key",
+    ]
     options, environment = {
         "scram": (scram(keys), {"FUIMD_SASL_PASSWORD": PASSWORD}),
         "mutual tls": (over("SSL", *client), {"FUIMD_SSL_PASSWORD": PASSWORD}),
@@ -87,7 +104,10 @@ def test_it_works_and_the_password_shows_nowhere(new_job, secured, keys, way):
     job.send(shop(20))
     daemon = job.start(*WINDOW, *options, "--log-level", "debug", environment=environment)
     assert job.wait_for_rounds(1)[0]["baskets"] == 20
-    pages = [daemon.get(path) for path in ("/", "/metrics", "/readyz", "/api/status", "/api/bundles", "/api/alerts")]
+    pages = [
+        daemon.get(path)
+        for path in ("/", "/metrics", "/readyz", "/api/status", "/api/bundles", "/api/alerts")
+    ]
     assert {code for code, _ in pages} == {200}
     daemon.stop()
     checkpoints = [record.value() for record in job.read(f"{job.name}.checkpoints")]

@@ -14,7 +14,9 @@ from tests.samples import basket, rows, shop, write_lines
 
 def large_basket(size=60, quantity=1):
     chance = random.Random(1)
-    lines = [{"item": f"i{n:04}", "quantity": quantity, "amount": chance.randint(100, 999)} for n in range(size)]
+    lines = [
+        {"item": f"i{n:04}", "quantity": quantity, "amount": chance.randint(100, 999)} for n in range(size)
+    ]
     return {"items": lines}
 
 
@@ -74,7 +76,9 @@ def test_past_the_time_budget_it_gives_the_best_found_with_exact_utilities():
     assert result.incomplete_reason == "time_budget"
     amounts = {line["item"]: line["amount"] for line in one["items"]}
     assert len(result.itemsets) > 0
-    assert all(each.utility == sum(amounts[item.item] for item in each.items) for each in result.itemsets[:100])
+    assert all(
+        each.utility == sum(amounts[item.item] for item in each.items) for each in result.itemsets[:100]
+    )
 
 
 def test_a_path_that_outgrows_its_memory_stops_the_search(monkeypatch):

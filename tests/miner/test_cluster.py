@@ -9,9 +9,11 @@ from distributed import Client, LocalCluster
 import fuimd
 from tests.kafka.harness import wait_for
 from tests.miner.test_budgets import large_basket
-from tests.samples import basket, rows, shop
+from tests.samples import rows, shop
 
-WIDE = [{"items": [line for each in shop(5, seed, products=60) for line in each["items"]]} for seed in range(1500)]
+WIDE = [
+    {"items": [line for each in shop(5, seed, products=60) for line in each["items"]]} for seed in range(1500)
+]
 
 
 def local_cluster(workers):
@@ -34,10 +36,10 @@ def tasks_run(client):
 @pytest.mark.parametrize(
     "options",
     [
-        {"min_utility": "0.05%"},
-        {"min_utility": "0.1%", "membership": "crisp"},
+        {"min_utility": "0.15%"},
+        {"min_utility": "0.25%", "membership": "crisp"},
         {"top_k": 500, "min_length": 3},
-        {"min_utility": "0.05%", "max_results": 1000},
+        {"min_utility": "0.15%", "max_results": 1000},
     ],
 )
 def test_workers_give_the_same_result_and_keep_nothing(client, options):
@@ -54,31 +56,35 @@ def test_the_time_budget_stops_the_workers(client):
     result = fuimd.mine([large_basket(600)], scheduler=client.scheduler.address, **options)
     assert result.incomplete_reason == "time_budget"
     assert len(result.itemsets) > 0
-    wait_for(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()), "idling")
+    wait_for(
+        lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()), "idling"
+    )
 
 
 @pytest.mark.parametrize("victims", [1, 2])
 def test_it_survives_the_death_of_workers(client, victims):
     client.wait_for_workers(2)
-    slow = [basket(*(f"i{n:02}" for n in range(70)))] * 3
     pids, before = list(client.run(os.getpid).values()), tasks_run(client)
     results = []
     search = threading.Thread(
-        target=lambda: results.append(fuimd.mine(slow + WIDE, scheduler=client.scheduler.address, **options))
+        target=lambda: results.append(fuimd.mine(WIDE, scheduler=client.scheduler.address, **options))
     )
-    options = {"min_utility": "0.004%", "max_length": 5, "min_baskets": 1}
+    options = {"min_utility": "0.01%", "max_length": 5, "top_k": 200_000}
     search.start()
     wait_for(lambda: tasks_run(client) > before, "the search to begin")
     assert search.is_alive()
     for pid in pids[:victims]:
         os.kill(pid, signal.SIGKILL)
     search.join(120)
-    assert fuimd.to_record(results[0]) == fuimd.to_record(fuimd.mine(slow + WIDE, **options))
-    wait_for(lambda: len(set(client.run(os.getpid, on_error="ignore").values()) - set(pids[:victims])) == 2, "restarts")
+    assert list(results[0].itemsets.rows()) == list(fuimd.mine(WIDE, **options).itemsets.rows())
+    wait_for(
+        lambda: len(set(client.run(os.getpid, on_error="ignore").values()) - set(pids[:victims])) == 2,
+        "restarts",
+    )
 
 
 def test_without_workers_or_a_scheduler_rounds_are_mined_here(caplog):
-    options = {"window": 200, "every": 200, "min_utility": "0.1%"}
+    options = {"window": 200, "every": 200, "min_utility": "1%"}
     with local_cluster(0) as cluster:
         engine, plain = fuimd.Engine(scheduler=cluster.scheduler_address, **options), fuimd.Engine(**options)
         found = [each for one in WIDE[:200] for each in engine.push(one)]

@@ -76,13 +76,19 @@ def test_kernels_also_hold_as_plain_python_and_with_checked_indexes(switch, tmp_
 
 
 @pytest.mark.parametrize("membership", ["paper", "crisp", "1,4,7"])
-@pytest.mark.parametrize("limits", [{"min_utility": "0.01%"}, {"min_utility": 0, "top_k": 300, "max_length": 3}])
+@pytest.mark.parametrize(
+    "limits", [{"min_utility": "0.01%"}, {"min_utility": 0, "top_k": 300, "max_length": 3}]
+)
 def test_any_thread_count_gives_the_oracles_answer(membership, limits):
     many = shop(150, products=30) * 60  # Past one segment, and long enough for threads to start.
-    many = [{"items": each["items"] + many[number * 7 % 150]["items"][:2]} for number, each in enumerate(many)]
+    many = [
+        {"items": each["items"] + many[number * 7 % 150]["items"][:2]} for number, each in enumerate(many)
+    ]
     expected = naive.mine(many[:150], 0, membership, max_length=limits.get("max_length"))
     floor = float(naive.total_utility(many[:150])) * 1e-4 if "top_k" not in limits else 0
-    expected = [(items, count * 60) for items, utility, count in expected if utility >= floor][: limits.get("top_k")]
+    expected = [(items, count * 60) for items, utility, count in expected if utility >= floor][
+        : limits.get("top_k")
+    ]
     results = [rows(fuimd.mine(many, membership=membership, threads=count, **limits)) for count in (1, 2, 5)]
     assert results[0] == results[1] == results[2]
     assert [(items, count) for items, _, count in results[0]] == expected

@@ -1,13 +1,12 @@
 """Ids and names. They stay text, so 007 is not 7."""
 
 import re
-import unicodedata
 from dataclasses import replace
 
 from fuimd.ingest.files.codes import factorize, pair_keys
 from fuimd.ingest.files.grid import Column
+from fuimd.model.text import tidy
 
-_PADDING = re.compile(r"^[\s\0\ufeff\u200b]+|(?<![\s\0\ufeff\u200b])[\s\0\ufeff\u200b]+$")
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')
 _WHOLE_FLOAT = re.compile(r"\d+\.0")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -16,10 +15,8 @@ _SIGNS_OF_DIRT = ("\n ", " \n", "\t", "\r", "\0", '="')
 
 
 def clean_label(text: str) -> str:
-    """Drop what no reader sees: padding, no-break spaces and the way that accents are stored."""
-    if text.isascii() and text.isprintable() and not text.startswith("="):
-        return text.strip()
-    text = _PADDING.sub("", unicodedata.normalize("NFC", text).replace("\xa0", " "))
+    """Tidy a cell, and unwrap the ="007" with which spreadsheets protect an id."""
+    text = tidy(text)
     protected = _FORMULA_TEXT.fullmatch(text)
     return protected[1] if protected else text
 

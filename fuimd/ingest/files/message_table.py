@@ -8,7 +8,6 @@ from math import nan
 import numpy as np
 
 from fuimd.ingest.files.encoding import is_utf8
-from fuimd.ingest.files.labels import clean_label
 from fuimd.ingest.files.needs import Needs
 from fuimd.ingest.files.netting import time_order
 from fuimd.ingest.messages import MessageDecoder
@@ -61,7 +60,6 @@ def message_table(
         baskets = [baskets[index] for index in order.tolist()]
     table = BasketTable.from_baskets(baskets)
     table.left_out = sum((decoder.left_out for decoder in decoders), left_out)
-    table.notes = _lookalikes(table.items.values)
     if all(basket.time == NO_TIME for basket in baskets) and not needs.times:
         table.times = None
     if needs.ids:
@@ -81,15 +79,6 @@ def _decode(message: bytes, decoders: list[MessageDecoder]) -> Basket | None:
         if len(decoders) == 1:
             raise
         return decoders[1].decode(message)
-
-
-def _lookalikes(items: list[str]) -> list[str]:
-    """Messages name their items exactly, so point out a difference that no reader would see."""
-    first_spelling: dict[str, str] = {}
-    for item in items:
-        if (other := first_spelling.setdefault(clean_label(item), item)) != item:
-            return [f"The items {other!a} and {item!a} look alike, but are counted apart."]
-    return []
 
 
 def _text_column(texts: list[str | None]) -> TextColumn:

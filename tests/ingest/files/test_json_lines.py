@@ -52,9 +52,9 @@ def test_a_bad_first_line_does_not_change_the_format(save, first):
     assert [message.decode() for _, message in messages] == [first, *LINES]
 
 
-def test_items_that_look_alike_are_pointed_out(read):
+def test_items_that_look_alike_are_one_item(read):
     table = read(CLEAN + '{"items": [{"item": "jam ", "quantity": 1, "amount": 3}]}')
-    assert table.notes == ["The items 'jam' and 'jam ' look alike, but are counted apart."]
+    assert table.items.values == ["jam"]
 
 
 def test_an_endless_line_is_not_held(save):

@@ -1,0 +1,1 @@
+"""Benchmarks: python -m benchmarks FOLDER [SECTION ...]. See docs/performance.md."""

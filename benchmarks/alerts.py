@@ -1,0 +1,97 @@
+"""How well alerts do on the grocery year: false alarms, planted bundles and the real holidays."""
+
+import random
+from collections import Counter
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from benchmarks.feed import setup_of
+from benchmarks.report import Table
+from benchmarks.workloads import Workloads
+from fuimd.engine.inline import InlineEngine
+from fuimd.engine.values import Message
+from fuimd.ingest.grocery import grocery_table
+from fuimd.model.basket import Basket
+from fuimd.model.result import Alert, Round, bundle_text
+from fuimd.model.units import DAY, iso_time
+
+_SHUFFLES = 5
+_TRIALS = 40
+_HOLIDAYS = {"Valentine's Day": ("2017-02-08", "2017-02-16"), "Thanksgiving": ("2017-11-18", "2017-11-25")}
+
+
+def _play(baskets: Iterable[Basket]) -> tuple[int, list[Alert]]:
+    """Return the rounds that could raise an alert, and the emerging alerts."""
+    engine, rounds, alerts = InlineEngine(setup_of(window="7d", every="1d", min_utility="0.2%")), 0, []
+    for basket in baskets:
+        for output in engine.push(Message(0, 0, basket)):
+            if isinstance(output, Round):
+                rounds += output.alerting == "on"
+            elif output.state == "emerging":
+                alerts.append(output)
+    return rounds, alerts
+
+
+def _shuffled(baskets: list[Basket], seed: int) -> list[Basket]:
+    contents = random.Random(seed).sample(baskets, len(baskets))
+    return [replace(content, time=slot.time) for content, slot in zip(contents, baskets, strict=True)]
+
+
+def _everyday_prices(baskets: list[Basket]) -> dict[str, float]:
+    """The mean unit price of each item that is in 2% to 4% of baskets."""
+    counts: Counter[str] = Counter()
+    prices: dict[str, float] = {}
+    for basket in baskets:
+        counts.update(basket.items)
+        for item, quantity, amount in zip(basket.items, basket.quantities, basket.amounts, strict=True):
+            prices[item] = prices.get(item, 0) + amount / quantity
+    return {
+        item: prices[item] / count for item, count in counts.items() if 0.02 <= count / len(baskets) <= 0.04
+    }
+
+
+def _trial(baskets: list[Basket], prices: dict[str, float], seed: int) -> tuple[int | None, int]:
+    """Plant a bundle. Return the round of its alert, and how many alerts name any of its items."""
+    chance, bundle = random.Random(seed), list[str]()
+    while sum(prices[item] for item in bundle) < 10:
+        bundle = chance.sample(sorted(prices), 2 + seed % 2)
+    start = (baskets[0].time // DAY + chance.randint(45, 350)) * DAY
+
+    def plant(basket: Basket) -> Basket:
+        if basket.time < start or chance.random() >= 0.02:
+            return basket
+        lines = dict(zip(basket.items, zip(basket.quantities, basket.amounts, strict=True), strict=True))
+        lines |= {item: (1, prices[item]) for item in bundle}
+        quantities, amounts = map(list, zip(*lines.values(), strict=True))
+        return replace(basket, items=list(lines), quantities=quantities, amounts=amounts)
+
+    _, alerts = _play(plant(each) for each in baskets if start - 40 * DAY <= each.time < start + 11 * DAY)
+    named = [({item.item for item in each.items}, ((each.window.end or 0) - start) // DAY) for each in alerts]
+    named = [(items, day) for items, day in named if day > 0 and items & set(bundle)]
+    return next((day for items, day in named if items == set(bundle)), None), len(named)
+
+
+def run(workloads: Workloads) -> None:
+    baskets = list(grocery_table())
+    table = Table("Alerts on the grocery year: --window 7d --every 1d --min-utility 0.2%", "test", "result")
+    plays = [_play(_shuffled(baskets, seed)) for seed in range(_SHUFFLES)]
+    rounds, false_alarms = sum(each[0] for each in plays), sum(len(each[1]) for each in plays)
+    table.row(f"Shuffled, {_SHUFFLES} times", f"{false_alarms} alerts in {rounds:,} rounds")
+
+    prices = _everyday_prices(baskets)
+    for order, background in (("real", baskets), ("shuffled", _shuffled(baskets, 0))):
+        trials = [_trial(background, prices, seed) for seed in range(_TRIALS)]
+        in_time = [count for day, count in trials if day is not None and day <= 4]
+        result = f"{len(in_time)} of {_TRIALS} alerted within 4 rounds; {in_time.count(1)} as the only alert on its items"
+        table.row(f"Planted, in the {order} order", result)
+
+    rounds, alerts = _play(baskets)
+    table.row("The real order", f"{len(alerts)} alerts in {rounds} rounds")
+    for holiday, (first, last) in _HOLIDAYS.items():
+        found = [each for each in alerts if first <= iso_time(each.window.end or 0)[:10] <= last]
+        table.row(holiday, ", ".join(bundle_text(each.items) for each in found))
+    with_milk = [
+        each for each in alerts if len(each.items) > 1 and any("FLUID MILK" in x.item for x in each.items)
+    ]
+    table.row("Alerts with milk as a member", ", ".join(each.summary for each in with_milk) or "none")

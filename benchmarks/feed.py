@@ -1,0 +1,37 @@
+"""The grocery year as an endless stream, and an intake to put it through."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from fuimd.engine.intake import Intake
+from fuimd.engine.setup import Setup
+from fuimd.engine.values import Due, Message
+from fuimd.ingest.grocery import grocery_table
+from fuimd.model.basket import Basket
+from fuimd.model.catalogue import Catalogue
+from fuimd.model.units import DAY
+from fuimd.settings.sources import make_settings
+
+
+def years() -> Iterator[Basket]:
+    baskets = list(grocery_table())
+    for year in itertools.count():
+        for each in baskets:
+            yield Basket(
+                each.items, each.quantities, each.amounts, each.id, each.time + year * 366 * DAY, each.store
+            )
+
+
+def setup_of(**options: Any) -> Setup:
+    return Setup(make_settings(**options), Catalogue())
+
+
+def take_in(intake: Intake, baskets: Iterator[Basket], count: int) -> list[Due]:
+    """Return the last step's rounds, unmined."""
+    last: list[Due] = []
+    for basket in itertools.islice(baskets, count):
+        intake.add(Message(0, 0, basket), None)
+        while dues := intake.next_due(None):
+            last = dues
+    return last

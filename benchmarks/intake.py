@@ -1,0 +1,104 @@
+"""How fast baskets go in: from the broker, and into windows of different sizes."""
+
+import itertools
+import logging
+import statistics
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import msgspec
+from kafka import KafkaConsumer, TopicPartition
+
+from benchmarks.feed import setup_of, take_in, years
+from benchmarks.report import Table
+from benchmarks.workloads import Workloads
+from deploy.kafka.broker import Broker
+from fuimd.engine.warm import warm_up_engine
+from fuimd.kafka.clients import Clients
+from fuimd.kafka.daemon import Daemon
+from fuimd.kafka.feeder import basket_message, send_all
+from fuimd.kafka.status import Status
+from fuimd.monitor.board import Board
+
+_BASKETS = 300_000
+
+
+class _Line(msgspec.Struct, gc=False):
+    item: str
+    quantity: float
+    amount: float
+
+
+class _Basket(msgspec.Struct, gc=False):
+    id: str
+    ts: str
+    store: str
+    items: list[_Line]
+
+
+def _bare_rate(address: str) -> float:
+    consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest", max_poll_records=1000)
+    consumer.assign([TopicPartition("baskets", 0)])
+    decode, read, started = msgspec.json.Decoder(_Basket).decode, 0, 0.0
+    while read < _BASKETS:
+        for records in consumer.poll(100).values():
+            started = started or time.perf_counter()
+            read += len([decode(record.value) for record in records])
+    rate = read / (time.perf_counter() - started)
+    consumer.close()
+    return rate
+
+
+def _daemon_rate(address: str, group: str) -> float:
+    setup = setup_of(bootstrap_servers=address, group_id=group, window=100_000, every=10**9)
+    status, stop = Status(), threading.Event()
+    thread = threading.Thread(target=Daemon(setup, status, Board(setup)).run, args=(stop,))
+    thread.start()
+    seen: dict[int, float] = {}
+    while _BASKETS not in seen and thread.is_alive():
+        seen.setdefault(status.outcomes["accepted"], time.perf_counter())
+        time.sleep(0.01)
+    stop.set()
+    thread.join()
+    _, first, *_, last, _ = seen
+    return (last - first) / (seen[last] - seen[first])
+
+
+def run(workloads: Workloads) -> None:
+    logging.getLogger("fuimd").setLevel(logging.ERROR)
+    warm_up_engine()
+    table = Table("Intake from the broker, between rounds", "loop", "baskets a second", "ratio")
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+        messages = ((None, basket_message(each)) for each in itertools.islice(years(), _BASKETS))
+        send_all(Clients(setup_of(bootstrap_servers=broker.address).settings), "baskets", messages)
+        rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(3)]
+    bare, daemon = map(statistics.median, zip(*rates, strict=True))
+    table.row("kafka-python and msgspec alone", bare, 1.0)
+    table.row("`fuimd run`", daemon, daemon / bare)
+
+    table = Table(
+        "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",
+        "itemsets", "slide and snapshot, ms", "as a share of the round",
+    )  # fmt: skip
+    for size in (10_000, 100_000, 1_000_000):
+        setup, stream = (
+            setup_of(window=size, every=5000, baseline="off", min_utility="0.1%", threads=2),
+            years(),
+        )
+        intake = setup.intake()
+        take_in(intake, stream, size + 10_000)
+        costs, holds, results = [], [], []
+        for turn in range(30):
+            baskets = iter(list(itertools.islice(stream, 5000)))
+            started = time.perf_counter()
+            take_in(intake, baskets, 4999)
+            before_round = time.perf_counter()
+            (due,) = take_in(intake, baskets, 1)
+            holds.append(time.perf_counter() - before_round)
+            costs.append(time.perf_counter() - started)
+            results += [setup.miner.mine(due.snapshot)] if turn % 6 == 0 else []
+        hold, seconds = statistics.median(holds), statistics.median(each.effort.seconds for each in results)
+        cost = statistics.median(costs) / 5000 * 1e6
+        table.row(size, cost, seconds, len(results[-1].itemsets), hold * 1000, f"{hold / seconds:.1%}")

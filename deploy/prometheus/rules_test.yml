@@ -1,0 +1,134 @@
+# promtool test rules rules_test.yml. Each alert is checked once while silent, and once while firing.
+rule_files: [rules.yml]
+
+tests:
+  - interval: 1m
+    input_series:
+      - series: 'up{job="fuimd"}'
+        values: 1x5 0x10
+    alert_rule_test:
+      - {alertname: FuimdDown, eval_time: 6m, exp_alerts: []}
+      - alertname: FuimdDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: data, job: fuimd}
+            exp_annotations:
+              summary: fuimd cannot be scraped. Read its last log line and its exit code.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_ready'
+        values: 1 0x30
+    alert_rule_test:
+      - {alertname: FuimdNotReady, eval_time: 9m, exp_alerts: []}
+      - alertname: FuimdNotReady
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: data}
+            exp_annotations:
+              summary: fuimd is not connected and recovered. /readyz says why.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_last_round_timestamp_seconds'
+        values: 0x60
+      - series: 'fuimd_round_interval_seconds'
+        values: 60x60
+      - series: 'fuimd_messages_total{outcome="accepted"}'
+        values: 0+5x25 125x35
+    alert_rule_test:
+      - {alertname: FuimdRoundsStalled, eval_time: 55m, exp_alerts: []}
+      - alertname: FuimdRoundsStalled
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: data}
+            exp_annotations:
+              summary: Baskets arrive, but no round has been published for two intervals.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_consumer_lag_messages{partition="0"}'
+        values: 20000+1000x20 39000-500x30
+    alert_rule_test:
+      - {alertname: FuimdFallingBehind, eval_time: 45m, exp_alerts: []}
+      - alertname: FuimdFallingBehind
+        eval_time: 19m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: Over 10,000 messages wait, and the backlog is not shrinking.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_messages_total{outcome="accepted"}'
+        values: 0+1000x60
+      - series: 'fuimd_messages_total{outcome="rejected"}'
+        values: 0+1x25 125+100x34
+    alert_rule_test:
+      - {alertname: FuimdRefusingMessages, eval_time: 25m, exp_alerts: []}
+      - alertname: FuimdRefusingMessages
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: Over 1% of messages are dead-lettered. Their headers say why.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_rounds_incomplete_total{reason="time_budget"}'
+        values: 0x5 1x5
+    alert_rule_test:
+      - {alertname: FuimdIncompleteRounds, eval_time: 4m, exp_alerts: []}
+      - alertname: FuimdIncompleteRounds
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data, reason: time_budget}
+            exp_annotations:
+              summary: A budget cut a round short (time_budget). The log names the option that helps.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_transaction_errors_total'
+        values: 0 1x9 2+2x10
+    alert_rule_test:
+      - {alertname: FuimdTransactionsFailing, eval_time: 9m, exp_alerts: []}
+      - alertname: FuimdTransactionsFailing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: Transactions keep failing. Nothing is lost, but output is delayed.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_input_losses_total'
+        values: 1x90
+      - series: 'process_start_time_seconds'
+        values: 0x90
+    alert_rule_test:
+      - {alertname: FuimdInputLost, eval_time: 70m, exp_alerts: []}
+      - alertname: FuimdInputLost
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: Input that a window needed is gone. Raise the input topic's retention.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_split_groups'
+        values: 1x10
+      - series: 'fuimd_partitions_shared'
+        values: 0x4 1x5
+    alert_rule_test:
+      - {alertname: FuimdSplitGroups, eval_time: 3m, exp_alerts: []}
+      - alertname: FuimdSplitGroups
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: data}
+            exp_annotations:
+              summary: A store's baskets come on several partitions, so its rounds are partial.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_emerging_bundle{id="a1", key="s1", bundle="{rolls.Low}"}'
+        values: 1x5 stale
+    alert_rule_test:
+      - {alertname: FuimdEmergingBundle, eval_time: 15m, exp_alerts: []}
+      - alertname: FuimdEmergingBundle
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: info, team: merchandising, id: a1, key: s1, bundle: "{rolls.Low}"}
+            exp_annotations:
+              summary: "{rolls.Low} is selling clearly faster than it used to at s1."

@@ -1,0 +1,108 @@
+"""The live page, in headless Chromium."""
+
+import contextlib
+import json
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fuimd.engine.inline import InlineEngine
+from fuimd.engine.setup import Setup
+from fuimd.engine.values import Message
+from fuimd.kafka.status import Status
+from fuimd.model.catalogue import Catalogue
+from fuimd.model.errors import SettingsError
+from fuimd.monitor.board import Board
+from fuimd.monitor.server import serving
+from fuimd.settings.sources import make_settings
+from fuimd.settings.values import Address
+from tests.alerts.test_detector import OPTIONS, planted, season
+from tests.kafka.harness import http_get
+from tests.samples import program
+
+MARKUP = "<img src=x onerror=alert(1)>"
+expect.set_options(timeout=20_000)
+
+
+@contextlib.contextmanager
+def site(stream, **options):
+    setup = Setup(make_settings(**OPTIONS | options), Catalogue())
+    engine, board, status = InlineEngine(setup), Board(setup), Status(phase="running")
+    for number, each in enumerate(stream):
+        if outputs := list(engine.push(Message(0, number, setup.decoder.convert(each)))):
+            board.committed("all", outputs, engine.reporter.state())
+    status.outcomes = engine.intake.outcomes
+    with serving(Address("127.0.0.1", 0), status, board) as url:
+        yield url, status, board
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program("chromium", "chromium-browser", "google-chrome")
+        )
+        page, faults = browser.new_page(locale="en-GB"), []
+        page.on("dialog", lambda dialog: faults.append(dialog.message))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request",
+            lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url),
+        )
+        yield page
+        browser.close()
+    assert faults == []
+
+
+def test_bundles_alerts_and_search_with_markup_as_text(page):
+    with site(season(15, planted({MARKUP: 6}, range(12, 15), 0.2))) as (url, status, _):
+        page.goto(url)
+        first = page.locator("#bundles tr").first
+        expect(first).to_contain_text(f"{MARKUP}Middle · about 6")
+        expect(page.locator("#open li")).to_contain_text([MARKUP])
+        expect(page.locator("#recent")).to_contain_text(f"{{{MARKUP}.Middle}} is new")
+        expect(page.locator("#regions")).to_contain_text("up to 1, fading out by 6")
+        expect(page.locator("#health")).to_contain_text("6,000")
+        assert page.locator("main img").count() == 0
+        assert first.locator(".sparkline path").get_attribute("d").count("L") == 1
+
+        page.fill("#search", "MILK p17")
+        expect(page.locator("#bundles tr").first).to_contain_text("p17")
+        assert all("milk" in row and "p17" in row for row in page.locator("#bundles tr").all_inner_texts())
+        page.fill("#search", "caviar")
+        expect(page.locator("#footnote")).to_have_text("No bundle matches.")
+
+        status.phase, status.problem = "connecting", "Kafka does not answer"
+        expect(page.locator("#health")).to_contain_text("Kafka does not answer")
+    expect(page.locator("#phase")).to_have_text("Not reachable")
+
+
+def test_the_store_picker_and_warming_up(page):
+    stream = [
+        each | {"store": MARKUP if int(each["id"]) % 4 else "s&key=1"} for each in season(4, lambda *_: None)
+    ]
+    with site(stream, group_by="store") as (url, _, _):
+        page.goto(url)
+        expect(page.locator("#key option")).to_have_count(2)
+        for store, baskets in [(MARKUP, "600"), ("s&key=1", "200")]:
+            page.select_option("#key", label=store)
+            expect(page.locator("#figures dd").nth(1)).to_have_text(baskets)
+        expect(page.locator("#open")).to_contain_text("Warming up")
+
+
+def test_routes_before_the_first_round_and_after_a_shard_has_gone(page):
+    with site(season(3, lambda *_: None)) as (url, status, board):
+        assert json.loads(http_get(url + "api/bundles?min_length=2")[1])["bundles"][0]["items"][1]
+        board.released("all")
+        page.goto(url)
+        expect(page.locator("#footnote")).to_have_text("Waiting for the next round.")
+        assert "fuimd_top_bundle_utility{" not in http_get(url + "metrics")[1]
+        assert [http_get(url + path)[0] for path in ("page/../board.py", "api/bundles?min_length=x")] == [
+            404,
+            400,
+        ]
+        status.beat -= 1000
+        assert http_get(url + "healthz") == (503, "the loop has stalled\n")
+        taken = Address("127.0.0.1", int(url.split(":")[2][:-1]))
+        with pytest.raises(SettingsError, match="cannot listen"), serving(taken, status, board):
+            pass
