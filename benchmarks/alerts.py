@@ -83,7 +83,7 @@ def run(workloads: Workloads) -> None:
     for order, background in (("real", baskets), ("shuffled", _shuffled(baskets, 0))):
         trials = [_trial(background, prices, seed) for seed in range(_TRIALS)]
         in_time = [count for day, count in trials if day is not None and day <= 4]
-        result = f"{len(in_time)} of {_TRIALS} alerted within 4 rounds; {in_time.count(1)} as the only alert on its items"
+        result = f"{len(in_time)} of {_TRIALS} alerted within 4 rounds, {in_time.count(1)} as one alert"
         table.row(f"Planted, in the {order} order", result)
 
     rounds, alerts = _play(baskets)

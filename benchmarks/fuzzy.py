@@ -12,9 +12,19 @@ _LOADING_SECONDS = 8
 
 def run(workloads: Workloads) -> None:
     table = Table(
-        "Fuzzy: seconds of search", "workload", "itemsets", "joins", "fuimd, 1 thread", "2 threads",
-        "joins ÷ 1 thread", "1 ÷ 2 threads", "nodes: joins", "fuimd", "MB: joins", "fuimd",
-    )  # fmt: skip
+        "Fuzzy: seconds of search",
+        "workload",
+        "itemsets",
+        "joins",
+        "fuimd, 1 thread",
+        "2 threads",
+        "joins ÷ 1 thread",
+        "1 ÷ 2 threads",
+        "nodes: joins",
+        "fuimd",
+        "MB: joins",
+        "fuimd",
+    )
     ratios, stopped = [], False
     for case in workloads.available(FUZZY):
         contenders = {str(threads): searcher(workloads, "fuimd", case, threads=threads) for threads in (1, 2)}
@@ -23,8 +33,16 @@ def run(workloads: Workloads) -> None:
         ratios.append((joins.search if joins else LIMIT_SECONDS - _LOADING_SECONDS) / one.search)
         stopped |= joins is None
         table.row(
-            case, one.itemsets, shown(joins), one.search, two.search, ("" if joins else "over ") + text(ratios[-1]),
-            one.search / two.search, joins.nodes if joins else "", one.nodes, joins.megabytes if joins else "",
+            case,
+            one.itemsets,
+            shown(joins),
+            one.search,
+            two.search,
+            ("" if joins else "over ") + text(ratios[-1]),
+            one.search / two.search,
+            joins.nodes if joins else "",
+            one.nodes,
+            joins.megabytes if joins else "",
             one.megabytes,
-        )  # fmt: skip
+        )
     print(f"\nGeometric mean of joins ÷ 1 thread: {'over ' * stopped}{statistics.geometric_mean(ratios):.1f}")

@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 import psutil
 
@@ -18,7 +19,7 @@ def _resident() -> int:
     return int(psutil.Process().memory_info().rss)
 
 
-def _per_line(options: dict[str, object], baskets: int) -> tuple[int, float]:
+def _per_line(options: Any, baskets: int) -> tuple[int, float]:
     warm_up_engine()
     intake, stream = setup_of(**options).intake(), years()
     next(stream)

@@ -21,10 +21,48 @@ from fuimd.settings.sources import load_settings, make_settings
 from tests.samples import encoded, shop
 
 ODD_VALUES = [
-    None, True, "", " ", 0, -1, 1e-320, 1e308, -1e12, 10**30, 10**400, "NaN", "-inf", "1e999", "null", "²", "٣", "\0",
-    "\ud800", "a" * 300, [], {}, [[]], [None], {"a": {}}, "0001-01-01T00:00:00+23:59", "9999-12-31T23:59:59-23:59",
-    "2025-02-30", "1" * 5000, "7d", "0s", "1e9d", "100%", "a=b", "=", "x[].y[]", "../..", ":", "[::1]:0", 0.5, 7,
-]  # fmt: skip
+    None,
+    True,
+    "",
+    " ",
+    0,
+    -1,
+    1e-320,
+    1e308,
+    -1e12,
+    10**30,
+    10**400,
+    "NaN",
+    "-inf",
+    "1e999",
+    "null",
+    "²",
+    "٣",
+    "\0",
+    "\ud800",
+    "a" * 300,
+    [],
+    {},
+    [[]],
+    [None],
+    {"a": {}},
+    "0001-01-01T00:00:00+23:59",
+    "9999-12-31T23:59:59-23:59",
+    "2025-02-30",
+    "1" * 5000,
+    "7d",
+    "0s",
+    "1e9d",
+    "100%",
+    "a=b",
+    "=",
+    "x[].y[]",
+    "../..",
+    ":",
+    "[::1]:0",
+    0.5,
+    7,
+]
 ODD_BYTES = [
     b"\0",
     b"\xff",
@@ -112,7 +150,9 @@ def test_configuration(tmp_path, long_run):
         path.write_bytes(data)
         with contextlib.suppress(fuimd.SettingsError):
             settings = load_settings(flags, environment, str(path))
-            Plan.of(settings), Topics.of(settings), Clients(settings), settings.limits(streaming=True)
+            for check in (Plan.of, Topics.of, Clients):
+                check(settings)
+            settings.limits(streaming=True)
             if not settings.scheduler:
                 Setup(settings, Catalogue())
             accepted += 1

@@ -78,21 +78,41 @@ def _operations() -> list[Any]:
         _figure("Input losses", "sum(fuimd_input_losses_total@)"),
         _figure("Split stores", "max(fuimd_split_groups@ * fuimd_partitions_shared@)"),
         _graph("Messages", "cps", {"{{outcome}}": _rate("messages", "outcome")}),
-        _graph("Consumer lag", "short", {"partition {{partition}}": "max by (partition) (fuimd_consumer_lag_messages@)"}),
+        _graph(
+            "Consumer lag",
+            "short",
+            {"partition {{partition}}": "max by (partition) (fuimd_consumer_lag_messages@)"},
+        ),
         _graph("Event-time lag", "s", {"{{instance}}": "fuimd_event_time_lag_seconds@"}),
-        _graph("Rounds", "cps", {
-            "published": _rate("rounds"), "skipped": _rate("rounds_skipped"), "incomplete": _rate("rounds_incomplete"),
-        }),
-        _graph("Time to mine a round", "s", {
-            "median": f"histogram_quantile(0.5, {seconds})", "95th percentile": f"histogram_quantile(0.95, {seconds})",
-        }),
+        _graph(
+            "Rounds",
+            "cps",
+            {
+                "published": _rate("rounds"),
+                "skipped": _rate("rounds_skipped"),
+                "incomplete": _rate("rounds_incomplete"),
+            },
+        ),
+        _graph(
+            "Time to mine a round",
+            "s",
+            {
+                "median": f"histogram_quantile(0.5, {seconds})",
+                "95th percentile": f"histogram_quantile(0.95, {seconds})",
+            },
+        ),
         _graph("Search nodes", "cps", {"visited": _rate("nodes_visited"), "pruned": _rate("nodes_pruned")}),
-        _graph("Memory", "bytes", {
-            "process {{instance}}": "process_resident_memory_bytes@", "windows {{instance}}": "fuimd_window_memory_bytes@",
-        }),
+        _graph(
+            "Memory",
+            "bytes",
+            {
+                "process {{instance}}": "process_resident_memory_bytes@",
+                "windows {{instance}}": "fuimd_window_memory_bytes@",
+            },
+        ),
         _graph("Dead letters", "cps", {"{{reason}}": _rate("dead_letters", "reason")}),
         _graph("Transaction errors", "cps", {"errors": _rate("transaction_errors")}),
-    ]  # fmt: skip
+    ]
 
 
 def dashboard_json() -> str:

@@ -1,16 +1,16 @@
 """Folds the bundles that rose into the few that caused it."""
 
 from collections.abc import Iterable
-from math import log
 
 from fuimd.alerts.counting import measure
-from fuimd.alerts.evidence import Rise
+from fuimd.alerts.evidence import Rise, joins_more_often
 from fuimd.window.snapshot import Snapshot
 
 Bundle = frozenset[int]
 """A set of fuzzy items."""
 
-_MEMBER_SURPRISE = -log(0.01)
+_MEMBER_P_VALUE = 0.01
+_MOST_OF_THE_RISE = 2 / 3
 _INSEPARABLE = 0.9
 
 
@@ -37,8 +37,8 @@ class Comparison:
     def has_passenger(self, bundle: Bundle) -> bool:
         """Whether some member only rides along, as milk does when dinner rolls take off.
 
-        A member earns its place if it nearly always comes with the others, or if it both
-        sharpens the evidence and joins the others more often than it used to.
+        A member earns its place if it nearly always comes with the others, or if it is in most
+        of their extra baskets and joins them more often than it used to.
         """
         if len(bundle) == 1:
             return False
@@ -46,8 +46,8 @@ class Comparison:
         return not all(
             whole.now >= _INSEPARABLE * rest.now
             or (
-                whole.surprise >= rest.surprise
-                and Rise(whole.now, rest.now, whole.before, rest.before).surprise >= _MEMBER_SURPRISE
+                (whole.surprise >= rest.surprise or whole.excess >= _MOST_OF_THE_RISE * rest.excess)
+                and joins_more_often(whole, rest) <= _MEMBER_P_VALUE
             )
             for rest in others
         )

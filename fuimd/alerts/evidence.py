@@ -1,6 +1,6 @@
 """How clearly a bundle's share of baskets has risen."""
 
-from math import inf, lgamma, log
+from math import exp, inf, lgamma, log
 from typing import NamedTuple
 
 
@@ -49,3 +49,17 @@ class Rise(NamedTuple):
             if term < 1e-12 * tail:
                 break
         return max(0.0, -log_first_term - log(tail))
+
+
+def joins_more_often(whole: Rise, part: Rise) -> float:
+    """The p-value of Fisher's exact test that `whole` makes up more of `part`'s baskets than it did."""
+    marked = whole.now + whole.before
+
+    def log_ways(total: int, chosen: int) -> float:
+        return lgamma(total + 1) - lgamma(chosen + 1) - lgamma(total - chosen + 1)
+
+    all_ways = log_ways(part.now + part.before, marked)
+    return sum(
+        exp(log_ways(part.now, now) + log_ways(part.before, marked - now) - all_ways)
+        for now in range(whole.now, min(part.now, marked) + 1)
+    )

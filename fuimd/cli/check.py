@@ -67,8 +67,8 @@ def _check_retention(setup: "Setup", config: dict[str, str]) -> None:
     elif plan.window.timed and 0 <= retention < needed + DAY:
         _say(
             "warn",
-            f"the input is kept for {duration_text(retention)}, but a restart rereads the window and its baseline: "
-            f"{duration_text(needed)}, plus the downtime",
+            f"the input is kept for {duration_text(retention)}, but a restart rereads the window "
+            f"and its baseline: {duration_text(needed)}, plus the downtime",
         )
 
 
@@ -93,10 +93,8 @@ def _show(setup: "Setup", record: Any) -> bool:
         ]
         more = f", and {len(lines) - _LINES_SHOWN} more" if len(lines) > _LINES_SHOWN else ""
         time = None if basket.time == NO_TIME else iso_time(basket.time)
-        _say(
-            "ok",
-            f"{place}: id {basket.id}, ts {time}, store {basket.store}: {', '.join(lines[:_LINES_SHOWN])}{more}",
-        )
+        shown = ", ".join(lines[:_LINES_SHOWN]) + more
+        _say("ok", f"{place}: id {basket.id}, ts {time}, store {basket.store}: {shown}")
         return True
     return False
 

@@ -9,7 +9,6 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,6 +21,7 @@ from fuimd.engine.setup import Setup
 from fuimd.engine.values import Message
 from fuimd.ingest.grocery import CREDIT, grocery_table
 from fuimd.kafka import topics
+from fuimd.kafka.background import in_background
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.feeder import basket_message, send_all
 from fuimd.kafka.status import Status
@@ -110,7 +110,7 @@ class Show:
             reader.subscribe([names.output, names.alert])
             url = f"http://{settings.http.host}:{settings.http.port}/"
             print(f"Kafka is at {clients.servers}. The live page is at {url}\n", flush=True)
-            feeding = ThreadPoolExecutor(1).submit(self.feed, settings)
+            feeding = in_background(lambda: self.feed(settings), "feed")
             give_up_at = time.monotonic() + self._seconds + _PATIENCE_SECONDS
             while not (feeding.done() and _all_committed(admin, settings, reader)):
                 for task in (feeding, daemon):

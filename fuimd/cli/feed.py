@@ -44,7 +44,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
                 basket = decoder.decode(data)
             except BadMessageError:  # It is sent all the same, for the daemon to dead-letter.
                 return None
-            return basket and (basket.group or basket.store)
+            return (basket.group or basket.store) if basket else None
 
         messages = ((f"line {line}", key_of(data), data) for line, data in source.messages())
     else:

@@ -47,7 +47,7 @@ class _Parser(argparse.ArgumentParser):
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fuimd",
-        description="Finds the bundles that earn most in point-of-sale baskets, and how much of each is bought.",
+        description="Finds the bundles that earn most in point-of-sale baskets.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"fuimd {__version__}")

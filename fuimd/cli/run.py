@@ -10,6 +10,7 @@ from concurrent.futures import Future
 
 from fuimd import __version__
 from fuimd.cli import logs
+from fuimd.kafka.background import in_background
 from fuimd.model.errors import FuimdError
 from fuimd.settings.schema import Settings
 
@@ -33,16 +34,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
 
 def start(settings: Settings, stop: threading.Event) -> Future[None]:
     """Run the daemon on a thread, so that stopping never depends on what it is waiting for."""
-    outcome: Future[None] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(_serve(settings, stop))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, name="loop", daemon=True).start()
-    return outcome
+    return in_background(lambda: _serve(settings, stop), "loop")
 
 
 def wait_for_stop(outcome: Future[None], stop: threading.Event, settings: Settings) -> int:

@@ -126,7 +126,7 @@ class CheckpointLog:
         except errors.KafkaError as error:
             raise_if_lasting(error, f"read topic {self._partition.topic}")
             raise
-        whole = {}
+        whole: dict[str, tuple[bytes, int]] = {}
         for record in records:
             if assembled := self._assemble(record):
                 whole.pop(assembled[0], None)

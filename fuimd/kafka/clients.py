@@ -187,7 +187,7 @@ def _tls_context(settings: Settings, check_hostname: bool) -> ssl.SSLContext:
             context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password or "")
         except (OSError, ValueError) as error:
             raise SettingsError(
-                f"--ssl-certfile {settings.ssl_certfile}: cannot load it, its key or the key's password: {error}"
+                f"--ssl-certfile {settings.ssl_certfile}: cannot load it or its key (password?): {error}"
             ) from None
     return context
 

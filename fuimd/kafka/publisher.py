@@ -2,10 +2,12 @@
 
 import threading
 from concurrent.futures import Future
+from functools import partial
 from queue import SimpleQueue
 
 from fuimd.engine.stream import Batch
 from fuimd.ingest.complaints import Complaints
+from fuimd.kafka.background import settle
 from fuimd.kafka.shard import Shard
 
 
@@ -29,10 +31,7 @@ class Publisher:
     def _run(self) -> None:
         while job := self._queue.get():
             shard, batch, outcome = job
-            try:
-                outcome.set_result(shard.publish(batch, self._complaints))
-            except Exception as error:
-                outcome.set_exception(error)
+            settle(outcome, partial(shard.publish, batch, self._complaints))
             del job, shard, batch, outcome
             self.finished_one.set()
         self._complaints.flush()

@@ -72,8 +72,8 @@ def plan_recovery(shard: str, found: list[Checkpoint], source: Input, settings: 
         state.position > source.end[number] for number, state in saved.items()
     ):
         log.error(
-            "input lost: topic %s was recreated, truncated or renamed since the checkpoint. The windows start "
-            "again from its first message, and rounds are not full until they have filled",
+            "input lost: topic %s was recreated, truncated or renamed since the checkpoint. The windows "
+            "start again from its first message, and rounds are not full until they have filled",
             source.topic,
         )
         return Recovery(Start(source.first, source.first), keys, lost_input=True)
@@ -81,8 +81,8 @@ def plan_recovery(shard: str, found: list[Checkpoint], source: Input, settings: 
     lost = frozenset(number for number, state in saved.items() if state.start < source.first[number])
     for number in sorted(lost):
         log.error(
-            "input lost: retention removed offsets %d to %d of %s partition %d, which a window or its baseline "
-            "needs. Rounds that reach back that far are marked not full. Raise the topic's retention",
+            "input lost: retention removed offsets %d to %d of %s partition %d, which a window or its "
+            "baseline needs. Rounds that reach back that far are marked not full. Raise the retention",
             saved[number].start, source.first[number] - 1, source.topic, number,
         )  # fmt: skip
     positions = source.first | {

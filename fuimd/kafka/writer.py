@@ -3,11 +3,12 @@
 import logging
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import wait
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
+from fuimd.kafka.background import in_background
 from fuimd.kafka.checkpoint import Checkpoint, Record
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
@@ -130,19 +131,9 @@ class Writer:
 
     def _with_watchdog(self, work: Callable[[], None]) -> None:
         """Commits wait for ever on a broker that is down, so they run on a thread that can be left behind."""
-        outcome: Future[None] = Future()
-        finished = threading.Event()
-
-        def run() -> None:
-            try:
-                outcome.set_result(work())
-            except Exception as error:
-                outcome.set_exception(error)
-            finished.set()
-
-        threading.Thread(target=run, name="transaction", daemon=True).start()
+        outcome = in_background(work, "transaction")
         for _ in range(10 * TRANSACTION_SECONDS):
-            if finished.wait(0.1):
+            if wait([outcome], 0.1).done:
                 return outcome.result()
             if self.closed.is_set():
                 break

@@ -4,6 +4,7 @@ Extending a node takes a few passes over its rows, whatever the number of its ex
 screen the items, copy the entries of those left, tally them exactly, and link the children.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from fuimd.miner.layout import LONGEST_RANKED, Arena, Scratch
 from fuimd.window.compiled import helper, kernel, prefetch
 
 Record = Any
+Index = Any
+"""An integer of whatever width numba gives it."""
 DONE, PAUSED, NEEDS_ROOM = 0, 1, 2
 _EPSILON = 2.0**-52
 # A first-level node's rows lie all over memory, so they are asked for this many rows early.
@@ -49,7 +52,7 @@ def _falls_short(bound: float, terms: int, rules: Record) -> bool:
 
 
 @helper
-def _span(start: int, end: int) -> range:
+def _span(start: Index, end: Index) -> Iterable[Index]:
     """A range of unsigned indexes, which spare numba its check for negative ones."""
     return range(np.uint64(start), np.uint64(end))
 
@@ -169,13 +172,13 @@ def _compact(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> tup
                 prefetch(source.entries, max(coming.end - back, coming.start))
         row = arena.rows[index]
         # First only the survivors' places, without a branch that the processor could mispredict.
-        kept = 0
+        kept: Index = 0
         for place in _span(row.start, row.end):
             scratch.places[np.uint64(kept)] = place
             kept += np.int64(alive[source.items[place]])
         if not kept:
             continue
-        fingerprint = 0
+        fingerprint: Index = 0
         for step in _span(0, kept):
             origin, place = scratch.places[step], np.uint64(entry_top) + step
             item, entry, copy = source.items[origin], source.entries[origin], arena.entries[place]
@@ -191,7 +194,7 @@ def _compact(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> tup
 
 
 @helper
-def _merge(row: Record, index: int, bucket: int, mask: int, arena: Arena, scratch: Scratch) -> bool:
+def _merge(row: Record, index: Index, bucket: int, mask: int, arena: Arena, scratch: Scratch) -> bool:
     """Add the row to an earlier one with the same items, or else note it under `index`.
 
     Exact when every degree is 1, since utility is then linear in the amounts.

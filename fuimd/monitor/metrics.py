@@ -3,6 +3,7 @@
 import heapq
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -127,7 +128,7 @@ def _gauge(name: str, text: str, value: float | None) -> Metric:
     return _gauges(name, text, [], {} if value is None else {(): value})
 
 
-def _gauges(name: str, text: str, labels: list[str], values: Mapping[tuple[str, ...], float]) -> Metric:
+def _gauges(name: str, text: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
     family = GaugeMetricFamily(f"fuimd_{name}", text, labels=labels)
     for each, value in values.items():
         family.add_metric(each, value)

@@ -53,7 +53,7 @@ class Spec(NamedTuple):
     """In a configuration file, the value is relative to that file."""
 
 
-def _setting(*parts: Any, **traits: bool) -> Any:
+def _setting(*parts: Any, **traits: Any) -> Any:
     spec = Spec(*parts, **traits)
 
     def default() -> Any:

@@ -118,9 +118,9 @@ class Segment:
     def join(self, later: Self) -> Self:
         shifted = later.entries._replace(basket=later.entries.basket + np.uint16(len(self)))
         return self.of(
-            Baskets._make(map(np.concatenate, zip(self.baskets, later.baskets, strict=True))),
+            Baskets._make(map(np.append, self.baskets, later.baskets)),
             np.concatenate([np.repeat(each.fuzzy_items, each.list_lengths) for each in (self, later)]),
-            Entries._make(map(np.concatenate, zip(self.entries, shifted, strict=True))),
+            Entries._make(map(np.append, self.entries, shifted)),
         )
 
 

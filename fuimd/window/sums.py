@@ -26,7 +26,8 @@ class Sums(NamedTuple):
         return cls(np.zeros(0, np.int32), np.zeros(0), np.zeros(0), np.zeros(0))
 
     def with_room(self, items: int, width: int) -> Self:
-        return self._make([*(grown(each, items * width) for each in self[:3]), grown(self.item_fuub, items)])
+        baskets, utility, fuub = (grown(each, items * width) for each in self[:3])
+        return type(self)(baskets, utility, fuub, grown(self.item_fuub, items))
 
     def update(self, segment: Segment, width: int, sign: int) -> None:
         """Add a segment's baskets or, with a sign of -1, take them away."""

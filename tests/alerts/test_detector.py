@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import fuimd
 from fuimd.alerts.counting import measure
-from fuimd.alerts.evidence import Rise
+from fuimd.alerts.evidence import Rise, joins_more_often
 from fuimd.model import membership
 from fuimd.model.units import DAY, iso_time
 from fuimd.window.sliding import snapshot_of
@@ -22,7 +22,7 @@ OPTIONS = {"window": "2d", "every": "1d", "min_utility": "0.3%"}
 
 
 def season(days, extra, seed=0):
-    """Everyday sales, with milk in a third of them. `extra(day, chance)` adds {item: quantity} to a basket."""
+    """Everyday sales, a third with milk. `extra(day, chance)` adds {item: quantity} to a basket."""
     chance = random.Random(seed)
     for number in range(days * PER_DAY):
         items = {f"p{item}": chance.choice([1, 1, 2]) for item in chance.sample(range(40), 2)}
@@ -149,3 +149,7 @@ def test_the_p_value_is_the_binomial_tail(now, before):
         math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(now, trials + 1)
     )
     assert Rise(now, 1000, before, 4000).surprise == pytest.approx(-math.log(tail))
+
+
+def test_fishers_test_on_the_lady_tasting_tea():
+    assert joins_more_often(Rise(3, 0, 1, 0), Rise(4, 0, 4, 0)) == pytest.approx(17 / 70)

@@ -38,8 +38,10 @@ def test_help_imports_nothing_heavy():
 def test_mine_gives_the_contracts_record(cli, paper):
     (record,) = cli("mine", paper, "--min-utility", "60", "--format", "json").records()
     assert record["itemsets"][1] == {
-        "items": [{"item": "B", "region": "Middle"}, {"item": "D", "region": "Middle"}], "utility": 90.8, "baskets": 3,
-    }  # fmt: skip
+        "items": [{"item": "B", "region": "Middle"}, {"item": "D", "region": "Middle"}],
+        "utility": 90.8,
+        "baskets": 3,
+    }
     contract = {"version": 1, "type": "round", "part": 1, "parts": 1, "baskets": 10, "total_utility": 511}
     contract |= {"min_utility": 60, "min_baskets": 1, "max_length": None, "complete": True}
     assert contract.items() <= record.items()

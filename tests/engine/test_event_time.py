@@ -16,7 +16,11 @@ CASES = {
     "the window slides": (
         {},
         [*MORNING, "10:35", "10:50", "11:00", "11:15", "11:30"],
-        [("10:30", MORNING), ("11:00", [*MORNING, "10:35", "10:50"]), ("11:30", ["10:35", "10:50", "11:00", "11:15"])],
+        [
+            ("10:30", MORNING),
+            ("11:00", [*MORNING, "10:35", "10:50"]),
+            ("11:30", ["10:35", "10:50", "11:00", "11:15"]),
+        ],
         [],
     ),
     "grace waits for disorder": (
@@ -81,7 +85,16 @@ CASES = {
     ),
     "the first baskets after the night move time on, with one empty round between": (
         {},
-        [*MORNING, "03-02 08:01", "03-02 08:02", "03-02 08:20", "03-02 08:25", "03-02 08:30", "03-02 08:31", "03-02 08:32"],
+        [
+            *MORNING,
+            "03-02 08:01",
+            "03-02 08:02",
+            "03-02 08:20",
+            "03-02 08:25",
+            "03-02 08:30",
+            "03-02 08:31",
+            "03-02 08:32",
+        ],
         [
             ("10:30", MORNING),
             ("11:00", MORNING),
@@ -121,7 +134,7 @@ CASES = {
     ),
     "even after a single basket": ({}, ["10:25", "+6m"], [("10:30", ["10:25"])], []),
     "but never past the present": ({"now": "10:24"}, ["10:27", "10:28", "10:29", "+5m"], [], []),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("options", "steps", "rounds", "letters"), CASES.values(), ids=CASES)

@@ -75,8 +75,13 @@ def test_bad_messages_are_dead_lettered_and_every_message_is_accounted_for(new_j
     wait_for(lambda: len(job.dead_letters()) == 3006, "the dead letters")
     letters = job.dead_letters()[:6]
     assert [(each["reason"], each["source-offset"]) for _, each in letters] == [
-        ("not_json", "70"), ("not_json", "71"), ("not_json", "72"), ("invalid", "73"), ("too_large", "74"), ("late", "78"),
-    ]  # fmt: skip
+        ("not_json", "70"),
+        ("not_json", "71"),
+        ("not_json", "72"),
+        ("invalid", "73"),
+        ("too_large", "74"),
+        ("late", "78"),
+    ]
     assert [value for value, headers in letters if "truncated" not in headers] == [*bad[:4], late]
     assert huge.startswith(letters[4][0])
     assert letters[4][1]["original-bytes"] == str(len(huge))
@@ -116,8 +121,11 @@ def test_a_quiet_feed_of_old_data_closes_its_rounds_and_drains(new_job):
     job.start("--window", "2s", "--every", "1s", "--grace", "0")
     found = job.wait_for_rounds(4)
     assert [(each["window"]["end"][11:], each["baskets"]) for each in found] == [
-        ("00:00:01Z", 10), ("00:00:02Z", 20), ("00:00:03Z", 10), ("00:00:04Z", 0),
-    ]  # fmt: skip
+        ("00:00:01Z", 10),
+        ("00:00:02Z", 20),
+        ("00:00:03Z", 10),
+        ("00:00:04Z", 0),
+    ]
 
 
 @pytest.mark.parametrize("keyed", [True, False])

@@ -31,9 +31,8 @@ def keys(tmp_path_factory):
     for name in ("ca", "other-ca"):
         openssl(f"{new} -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem")
     signed = f"{new} -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
-    openssl(
-        f"{signed} -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.pem"
-    )
+    address = "-addext subjectAltName=IP:127.0.0.1"
+    openssl(f"{signed} -nodes -subj /CN=broker {address} -keyout broker.key -out broker.pem")
     openssl(f"{signed} -passout pass:{PASSWORD} -subj /CN=client -keyout client.key -out client.pem")
     (folder / "keystore.pem").write_text(
         (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
