@@ -22,7 +22,7 @@ from fuimd.kafka.feeder import basket_message, send_all
 from fuimd.kafka.status import Status
 from fuimd.monitor.board import Board
 
-_BASKETS = 300_000
+_BASKETS = 200_000
 
 
 class _Line(msgspec.Struct, gc=False):
@@ -39,7 +39,7 @@ class _Basket(msgspec.Struct, gc=False):
 
 
 def _bare_rate(address: str) -> float:
-    consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest", max_poll_records=1000)
+    consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest")
     consumer.assign([TopicPartition("baskets", 0)])
     decode, read, started = msgspec.json.Decoder(_Basket).decode, 0, 0.0
     while read < _BASKETS:
@@ -59,7 +59,7 @@ def _daemon_rate(address: str, group: str) -> float:
     seen: dict[int, float] = {}
     while _BASKETS not in seen and thread.is_alive():
         seen.setdefault(status.outcomes["accepted"], time.perf_counter())
-        time.sleep(0.01)
+        time.sleep(0.03)
     stop.set()
     thread.join()
     _, first, *_, last, _ = seen
@@ -73,7 +73,7 @@ def run(workloads: Workloads) -> None:
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         messages = ((None, basket_message(each)) for each in itertools.islice(years(), _BASKETS))
         send_all(Clients(setup_of(bootstrap_servers=broker.address).settings), "baskets", messages)
-        rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(3)]
+        rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(5)]
     bare, daemon = map(statistics.median, zip(*rates, strict=True))
     table.row("kafka-python and msgspec alone", bare, 1.0)
     table.row("`fuimd run`", daemon, daemon / bare)

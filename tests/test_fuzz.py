@@ -133,7 +133,7 @@ def test_messages_through_the_engine(options, long_run):
 
 def test_configuration(tmp_path, long_run):
     chance, path, accepted = random.Random(6), tmp_path / "fuimd.toml", 0
-    valid = b'version = 1\nwindow = "7d"\nmin_utility = "0.2%"\nexclude = ["bag"]\n[field]\nitem = "lines[].sku"\n'
+    valid = b'version = 1\nwindow = "7d"\ntop_k = 20\nexclude = ["bag"]\n[field]\nitem = "lines[].sku"\n'
     tries = 300_000 if long_run else 1500
     for _ in range(tries):
         name, value = chance.choice(list(SPECS)), chance.choice(ODD_VALUES)

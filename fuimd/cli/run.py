@@ -1,7 +1,6 @@
 """fuimd run: the daemon."""
 
 import argparse
-import gc
 import logging
 import signal
 import threading
@@ -71,5 +70,4 @@ def _serve(settings: Settings, stop: threading.Event) -> None:
     with serving(settings.http, status, board) as url:
         log.info("serving the page and /metrics at %s", url)
         warm_up_engine()
-        gc.freeze()  # Spares every later collection a walk through numba's objects.
         daemon.run(stop)

@@ -21,6 +21,7 @@ class CountIntake(Intake):
             self.clock.observe(basket.time)
         if group is not None and not self.plan.every.timed and group.pending >= self.plan.every.size:
             self._due_keys.append(basket.group)
+        self.may_be_due = bool(self._due_keys)
 
     def next_due(self, now: int | None) -> list[Due]:
         time = self.clock.time if now is None else now

@@ -29,6 +29,7 @@ class TimeIntake(Intake):
                 self._settle_held(refuse_rest=self._is_near(basket))
             else:
                 self._admit(message, basket, identity)
+            self.may_be_due = (self.clock.time or 0) - self.plan.grace >= (self.next_end or 0)
 
     def _is_near(self, basket: Basket) -> bool:
         return self.clock.time is not None and basket.time <= self.clock.time + HORIZON

@@ -26,7 +26,9 @@ class EventClock:
 
     def observe(self, time: int) -> None:
         self._votes.append(time)
-        if self.time is not None and time <= self.time + self._small_step:
+        if self.time is not None and self.time <= time <= self.time + self._small_step:
+            self.time = self._anchor = time
+        elif self.time is not None and time < self.time:
             self._trust(time)
         elif len(self._votes) == WITNESSES:
             self._trust(min(self._votes))

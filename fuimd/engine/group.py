@@ -11,8 +11,8 @@ from fuimd.model.basket import Basket, BasketTable
 from fuimd.window.sliding import Tags, Window
 from fuimd.window.vocabulary import Shapes
 
-# Large enough to spread a batch's fixed cost, and small enough to wait in every store's window.
-_BATCH_LINES = 4096
+# A large batch spreads its fixed cost, but one waits in each of what may be thousands of groups.
+_BATCH_LINES, _BATCH_LINES_PER_GROUP = 6144, 1024
 
 
 class Size(NamedTuple):
@@ -43,6 +43,7 @@ class Group:
         self._batch: list[Basket] = []
         self._tags: list[int] = []
         self._batch_lines = 0
+        self._batch_limit = _BATCH_LINES_PER_GROUP if plan.group_by else _BATCH_LINES
 
     def add(self, message: Message, basket: Basket, identity: int, position: int) -> bool:
         """Return whether the batch is full, in which case the caller should slide."""
@@ -55,7 +56,7 @@ class Group:
             self.first_offsets[message.partition] = message.offset
         self.added += 1
         self.pending += 1
-        return self._batch_lines >= _BATCH_LINES
+        return self._batch_lines >= self._batch_limit
 
     def slide(self, end: int) -> None:
         """Make the window end just before a position."""

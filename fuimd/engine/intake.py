@@ -28,6 +28,8 @@ class Intake(ABC):
         self.clock = EventClock(plan.window.size if plan.window.timed else plan.every.size)
         self.new_baskets = 0
         """How many baskets have shown that the feed is alive: retries and refused ones do not."""
+        self.may_be_due = False
+        """After `add`: if false, a call of `next_due` would find nothing new."""
         self.next_end: int | None = None
         self.lost_until: int | None = None
         self._shapes = shapes

@@ -83,7 +83,7 @@ class Stream:
             return
         for message in self.merger.release():
             intake.add(message, now)
-            if not self._collect(now):
+            if (intake.may_be_due or intake.refused) and not self._collect(now):
                 break
         if self._baskets_seen != intake.new_baskets:
             self._baskets_seen, self._silence = intake.new_baskets, 0

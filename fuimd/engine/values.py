@@ -28,16 +28,25 @@ class Message(msgspec.Struct, gc=False):
 
     @classmethod
     def decode(
-        cls, decoder: MessageDecoder, data: bytes | None, partition: int, offset: int, time: int = NO_TIME
+        cls,
+        decoder: MessageDecoder,
+        data: bytes | None,
+        partition: int,
+        offset: int,
+        time: int = NO_TIME,
+        source: Any = None,
+        arrived: int = 0,
     ) -> Self:
         """`time` stands in for a missing ts."""
         if data is None:
-            return cls(partition, offset, None)
+            return cls(partition, offset, None, None, None, 0, arrived)
         try:
-            return cls(partition, offset, decoder.decode(data, time), None, None, len(data))
+            return cls(partition, offset, decoder.decode(data, time), None, source, len(data), arrived)
         except BadMessageError as error:
             # A fresh error, since a traceback would keep the decoder's frames alive.
-            return cls(partition, offset, None, BadMessageError(error.reason, str(error)), None, len(data))
+            return cls(
+                partition, offset, None, BadMessageError(error.reason, str(error)), source, len(data), arrived
+            )
 
 
 class Due(NamedTuple):

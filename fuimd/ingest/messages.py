@@ -3,7 +3,6 @@
 import codecs
 from collections import Counter
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Annotated, Any
 
 import msgspec
@@ -19,6 +18,7 @@ from fuimd.settings.schema import Settings
 
 _LEAST_QUANTITY = 0.5 / MICRO
 _SCHEMA_REGISTRY_PREFIX = 5
+_NAMES_KEPT = 1 << 16
 _ONLY_JSON = "fuimd reads only JSON, so convert the topic first"
 
 
@@ -31,6 +31,7 @@ class MessageDecoder:
         self.left_out: Counter[str] = Counter()
         self._settings = settings
         self._catalogue = catalogue
+        self._names = _Names()
         self._plain = not catalogue.changes_lines
         self._field_map = FieldMap(settings.field, settings.group_by) if settings.field else None
         self._group_attribute = settings.group_by if settings.group_by in ("store", "id") else "group"
@@ -68,22 +69,26 @@ class MessageDecoder:
 
     def _basket(self, message: Any, record_time: int) -> Basket:
         lines = message.items
-        items = list(map(_name, [line.item for line in lines]))
-        if "" in items:
-            raise BadMessageError("invalid", f"the item is blank - at `$.items[{items.index('')}].item`")
+        names = self._names
+        items = [names[line.item] for line in lines]
         quantities = [line.quantity for line in lines]
         amounts = [line.amount for line in lines]
         if None in amounts and self._catalogue.prices is None:
             amounts = _priced(lines)
+        distinct = set(items)
+        if "" in distinct:
+            raise BadMessageError("invalid", f"the item is blank - at `$.items[{items.index('')}].item`")
         if not (
-            self._plain and len(set(items)) == len(items) and (not items or min(quantities) > _LEAST_QUANTITY)
+            self._plain and len(distinct) == len(items) and (not items or min(quantities) > _LEAST_QUANTITY)
         ):
             items, quantities, amounts = self._net(items, quantities, amounts)
         if message.ts is not None:
             time = parse_time(message.ts, self._settings.timezone)
         else:
             time = record_time if 0 <= record_time < MAX_TIME else NO_TIME
-        basket = Basket(items, quantities, amounts, _label(message.id), time, _label(message.store))
+        receipt = message.id if type(message.id) is str else _label(message.id)
+        store = None if message.store is None else names[message.store] or None
+        basket = Basket(items, quantities, amounts, receipt or None, time, store)
         if self._settings.group_by:
             basket.group = _label(getattr(message, self._group_attribute))
         return basket
@@ -136,18 +141,22 @@ def _message_type(settings: Settings) -> Any:
     return msgspec.defstruct("Message", fields, gc=False)
 
 
-@lru_cache(maxsize=1 << 14, typed=True)
-def _name(value: str | int) -> str:
-    if isinstance(value, str):
-        return tidy(value)
-    if abs(value) >= 10**38:
-        raise BadMessageError("too_large", "a numeric id has more than 38 digits")
-    return str(value).lower()
+class _Names(dict[str | int, str]):
+    """Items and stores recur, so each is tidied once, and then shared by all its baskets."""
+
+    def __missing__(self, value: str | int) -> str:
+        if len(self) >= _NAMES_KEPT:
+            self.clear()
+        self[value] = name = _label(value) or ""
+        return name
 
 
 def _label(value: str | int | None) -> str | None:
-    # Receipt ids never recur, so they would only churn the cache.
-    return None if value is None else _name.__wrapped__(value) or None
+    if not isinstance(value, int):
+        return (value and tidy(value)) or None
+    if abs(value) >= 10**38:
+        raise BadMessageError("too_large", "a numeric id has more than 38 digits")
+    return str(value).lower()
 
 
 def _priced(lines: list[Any]) -> list[float]:

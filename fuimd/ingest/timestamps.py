@@ -1,22 +1,22 @@
 """A message's time, from ISO 8601 text or an epoch number."""
 
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 
 from fuimd.model.errors import BadMessageError
 from fuimd.model.text import quoted
-from fuimd.model.units import EPOCH, MAX_TIME, SECOND
+from fuimd.model.units import MAX_TIME, SECOND
 
 # As seconds this is the year 5138, and as milliseconds 1973, so the two cannot be confused.
 EPOCH_SECONDS_BELOW = 1e11
-_MILLISECOND = timedelta(milliseconds=1)
 
 
 def parse_time(value: str | float, zone: tzinfo) -> int:
     """Return milliseconds since the epoch. `zone` applies to text that names none."""
     try:
-        if isinstance(value, str) and not _is_epoch_number(value):
+        if isinstance(value, str) and (":" in value or not _is_epoch_number(value)):
             moment = datetime.fromisoformat(value.strip().upper())
-            time = ((moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH) // _MILLISECOND
+            seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+            time = round(seconds * 1e6) // 1000
         else:
             number = float(value)
             time = round(number * SECOND if number < EPOCH_SECONDS_BELOW else number)
@@ -31,4 +31,4 @@ def parse_time(value: str | float, zone: tzinfo) -> int:
 
 def _is_epoch_number(text: str) -> bool:
     # Eight digits are a date, such as 20260301.
-    return ":" not in text and len(text) != 8 and text.strip().replace(".", "", 1).isdigit()
+    return len(text) != 8 and text.strip().replace(".", "", 1).isdigit()

@@ -1,6 +1,7 @@
 """Keeps a session going: connects, and after any failure that may pass, connects again."""
 
 import contextlib
+import gc
 import logging
 import threading
 import time
@@ -33,6 +34,9 @@ class Daemon:
 
     def run(self, stop: threading.Event) -> None:
         """Return when `stop` is set. Raises FuimdError for a fault that needs an operator."""
+        # Baskets are many, short-lived and free of cycles, and what is loaded by now stays.
+        gc.freeze()
+        gc.set_threshold(50_000)
         status, backoff = self._status, 0.25
         last_logged = ("", 0.0)
         while not stop.is_set():

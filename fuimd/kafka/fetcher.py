@@ -1,18 +1,17 @@
 """Reads the shards' partitions into their streams, and pauses those that are ahead."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from kafka import TopicPartition, errors
 
 from fuimd.engine.stream import Stream
 from fuimd.engine.values import Message
-from fuimd.ingest.messages import MessageDecoder
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
 from fuimd.kafka.errors import raise_if_lasting
 
-_POLL_RECORDS = 1000
+# More than one fetch holds, so that the next fetch is under way while these are decoded.
+_POLL_RECORDS = 4000
 
 
 class Fetcher:
@@ -46,9 +45,14 @@ class Fetcher:
         except errors.KafkaError as error:
             raise_if_lasting(error, f"read topic {context.topics.input}")
             raise
+        decode, decoder = Message.decode, context.setup.decoder
         for partition, records in batches.items():
-            messages = [_message(record, context.setup.decoder, now) for record in records]
-            self._streams[partition].receive(partition.partition, messages, now)
+            number = partition.partition
+            messages = [
+                decode(decoder, each.value, number, each.offset, each.timestamp, each, now)
+                for each in records
+            ]
+            self._streams[partition].receive(number, messages, now)
         for partition, stream in self._streams.items():
             lane = stream.merger.lanes[partition.partition]
             end = ends.offsets.get(partition.partition)
@@ -58,9 +62,3 @@ class Fetcher:
             # With records beyond the known end, that knowledge is stale.
             lane.drained_at = int(ends.asked_at * 1000) if lane.fetched == end else None
         return bool(batches)
-
-
-def _message(record: Any, decoder: MessageDecoder, now: int) -> Message:
-    message = Message.decode(decoder, record.value, record.partition, record.offset, record.timestamp)
-    message.source, message.arrived = record, now
-    return message

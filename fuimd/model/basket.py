@@ -1,9 +1,10 @@
 """Baskets after netting: each item stands once, with a quantity above 0."""
 
-from collections import Counter
+from array import array
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import count
 from typing import Self
 
 import msgspec
@@ -70,16 +71,20 @@ class BasketTable:
     @classmethod
     def from_baskets(cls, baskets: list[Basket]) -> Self:
         """Put the baskets' lines and times into columns."""
-        items = list(chain.from_iterable([basket.items for basket in baskets]))
-        code_of = {item: code for code, item in enumerate(dict.fromkeys(items))}
+        code_of = defaultdict[str, int](count().__next__)
+        quantities, amounts, starts = array("d"), array("d"), [0]
+        items: list[str] = []
+        for basket in baskets:
+            items += basket.items
+            quantities.fromlist(basket.quantities)
+            amounts.fromlist(basket.amounts)
+            starts.append(len(items))
         codes = np.fromiter(map(code_of.__getitem__, items), np.int32, len(items))
-        quantities = chain.from_iterable([basket.quantities for basket in baskets])
-        amounts = chain.from_iterable([basket.amounts for basket in baskets])
         return cls(
-            starts=np.cumsum([0] + [len(basket.items) for basket in baskets], dtype=np.int64),
+            starts=np.array(starts, np.int64),
             items=TextColumn(codes, list(code_of)),
-            quantities=np.fromiter(quantities, np.float64, len(items)),
-            amounts=np.fromiter(amounts, np.float64, len(items)),
+            quantities=np.array(quantities),
+            amounts=np.array(amounts),
             times=np.array([basket.time for basket in baskets], np.int64),
         )
 

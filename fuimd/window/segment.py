@@ -4,6 +4,7 @@ A fuzzy item's list is the concatenation of its lists in the window's segments. 
 change, so a snapshot shares them with the window rather than copying them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -14,7 +15,9 @@ from numpy.typing import NDArray
 from fuimd.model.units import NO_TIME
 
 MAX_BASKETS = 4096
-"""Bounds the cost of splitting a segment, and keeps the work on one inside the processor's cache."""
+"""Keeps the work on one segment inside the processor's cache."""
+_JOIN_UP_TO = 1024
+"""Past this, joining and later splitting cost more than one more segment does."""
 
 
 class Baskets(NamedTuple):
@@ -118,10 +121,14 @@ class Segment:
     def join(self, later: Self) -> Self:
         shifted = later.entries._replace(basket=later.entries.basket + np.uint16(len(self)))
         return self.of(
-            Baskets._make(map(np.append, self.baskets, later.baskets)),
+            Baskets._make(_stacked(self.baskets, later.baskets)),
             np.concatenate([np.repeat(each.fuzzy_items, each.list_lengths) for each in (self, later)]),
-            Entries._make(map(np.append, self.entries, shifted)),
+            Entries._make(_stacked(self.entries, shifted)),
         )
+
+
+def _stacked(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [np.concatenate(pair) for pair in zip(first, second, strict=True)]
 
 
 class Zone:
@@ -140,7 +147,7 @@ class Zone:
     def add(self, segment: Segment) -> None:
         # Joining neighbours of like size keeps the segments few, and copies a basket log n times.
         segments = self.segments
-        while segments and len(segments[-1]) <= min(2 * len(segment), MAX_BASKETS - len(segment)):
+        while segments and len(segments[-1]) <= min(2 * len(segment), _JOIN_UP_TO - len(segment)):
             segment = segments.pop().join(segment)
         segments.append(segment)
 

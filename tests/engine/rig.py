@@ -85,10 +85,9 @@ class Rig:
             offsets = range(lane.fetched, min(len(log), lane.fetched + fetch))
             if offsets and not lane.is_full and number not in self.stalled:
                 messages = [
-                    Message.decode(self.setup.decoder, encoded(log[each]), number, each) for each in offsets
+                    Message.decode(self.setup.decoder, encoded(log[each]), number, each, arrived=self.now)
+                    for each in offsets
                 ]
-                for message in messages:
-                    message.arrived = self.now
                 stream.receive(number, messages, self.now)
             if self.connected:
                 lane.drained_at = self.now if lane.fetched == len(log) else None

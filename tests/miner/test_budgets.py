@@ -66,7 +66,7 @@ def test_top_k_breaks_many_ties_by_name():
 def test_long_itemsets_count_against_the_cap_by_their_length(monkeypatch):
     monkeypatch.setattr(best, "_LEAST_ITEM_CAP", 0)
     result = fuimd.mine([large_basket(100)], min_utility=100, max_results=1000)
-    assert 250 < len(result.itemsets) < 350
+    assert 190 < len(result.itemsets) < 210
     assert len(result.itemsets.codes) <= 1000 * best.ITEMS_PER_RESULT
 
 
