@@ -8,8 +8,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,8 +16,8 @@ from typing import NamedTuple
 from benchmarks.report import text
 from benchmarks.workloads import Case, Workloads
 
-LIMIT_SECONDS = 45
-RUNS = 5
+LIMIT_SECONDS = 20
+RUNS = 3
 _REPEAT_UNDER_SECONDS = 10
 
 
@@ -37,32 +35,31 @@ Contender = Callable[[], Run | None]
 
 
 def execute(
-    command: list[str], environment: Mapping[str, str] | None = None
+    command: list[str], environment: Mapping[str, str] | None = None, limit: int = LIMIT_SECONDS
 ) -> tuple[str, float, int] | None:
-    """Return the output, the seconds and the peak resident megabytes."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            command, stdout=output, stderr=errors, env={**os.environ, **(environment or {})}
-        )
-        timer = threading.Timer(LIMIT_SECONDS, os.kill, (process.pid, 9))
-        timer.start()
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        timer.cancel()
-        if seconds >= LIMIT_SECONDS:
-            return None
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            raise RuntimeError(f"{command} failed:\n{errors.read()}")
-        return output.read(), seconds, usage.ru_maxrss // 1024
+    """Return the output, the seconds and the peak resident megabytes; None past the limit."""
+    launcher = [sys.executable, "-S", str(Path(__file__).with_name("launch.py")), str(limit)]
+    done = subprocess.run(
+        [*launcher, *command],
+        env={**os.environ, **(environment or {})},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    status, seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    if seconds >= limit:
+        return None
+    if status:
+        raise RuntimeError(f"{command} failed:\n{done.stderr}")
+    return done.stdout, seconds, int(kilobytes) // 1024
 
 
-def searcher(workloads: Workloads, miner: str, case: Case, **options: object) -> Contender:
+def searcher(
+    workloads: Workloads, miner: str, case: Case, limit: int = LIMIT_SECONDS, **options: object
+) -> Contender:
     def run() -> Run | None:
         job = json.dumps([str(workloads.folder), miner, case, options])
-        if done := execute([sys.executable, "-m", "benchmarks.search_once", job]):
+        if done := execute([sys.executable, "-m", "benchmarks.search_once", job], limit=limit):
             search, itemsets, utility_sum, nodes = json.loads(done[0])
             return Run(done[1], search, itemsets, utility_sum, nodes, done[2])
         return None
@@ -116,8 +113,9 @@ def race(contenders: Mapping[str, Contender], runs: int = RUNS) -> dict[str, Run
     finished = {name: [each for each in results[name] if each] for name in contenders}
     first, *others = [(name, run) for name, each in finished.items() for run in each]
     for name, run in others:
+        # rusket sums in 32-bit floats.
         if run.itemsets != first[1].itemsets or not math.isclose(
-            run.utility_sum, first[1].utility_sum, rel_tol=1e-9
+            run.utility_sum, first[1].utility_sum, rel_tol=1e-4 if name == "rusket" else 1e-9
         ):
             raise SystemExit(f"The answers differ: {first[0]} gave {first[1]}, and {name} gave {run}")
     return {
@@ -126,7 +124,7 @@ def race(contenders: Mapping[str, Contender], runs: int = RUNS) -> dict[str, Run
     }
 
 
-def shown(run: Run | None, field: str = "search") -> str:
+def shown(run: Run | None, field: str = "search", limit: int = LIMIT_SECONDS) -> str:
     if run is None:
-        return f"over {LIMIT_SECONDS}" + ("" if field in ("search", "process") else " s")
+        return f"over {limit}" + ("" if field in ("search", "process") else " s")
     return text(getattr(run, field))

@@ -2,10 +2,11 @@
 
 import statistics
 
-from benchmarks.contenders import LIMIT_SECONDS, race, searcher, shown
+from benchmarks.contenders import race, searcher, shown
 from benchmarks.report import Table, text
 from benchmarks.workloads import FUZZY, Workloads
 
+_JOINS_SECONDS = 70
 _LOADING_SECONDS = 8
 """More than a process spends on reading and compiling, so that a ratio to a stopped run is a lower bound."""
 
@@ -28,14 +29,16 @@ def run(workloads: Workloads) -> None:
     ratios, stopped = [], False
     for case in workloads.available(FUZZY):
         contenders = {str(threads): searcher(workloads, "fuimd", case, threads=threads) for threads in (1, 2)}
-        one, two, joins = race(contenders | {"joins": searcher(workloads, "joins", case)}).values()
+        one, two, joins = race(
+            contenders | {"joins": searcher(workloads, "joins", case, _JOINS_SECONDS)}
+        ).values()
         assert one and two
-        ratios.append((joins.search if joins else LIMIT_SECONDS - _LOADING_SECONDS) / one.search)
+        ratios.append((joins.search if joins else _JOINS_SECONDS - _LOADING_SECONDS) / one.search)
         stopped |= joins is None
         table.row(
             case,
             one.itemsets,
-            shown(joins),
+            shown(joins, limit=_JOINS_SECONDS),
             one.search,
             two.search,
             ("" if joins else "over ") + text(ratios[-1]),

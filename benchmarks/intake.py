@@ -23,6 +23,7 @@ from fuimd.kafka.status import Status
 from fuimd.monitor.board import Board
 
 _BASKETS = 200_000
+_STEP = 5000
 
 
 class _Line(msgspec.Struct, gc=False):
@@ -66,6 +67,28 @@ def _daemon_rate(address: str, group: str) -> float:
     return (last - first) / (seen[last] - seen[first])
 
 
+class _TimedWindow:
+    def __init__(self, size: int) -> None:
+        self.size, self.itemsets = size, 0
+        self.costs, self.holds, self.rounds = list[float](), list[float](), list[float]()
+        self._setup = setup_of(window=size, every=_STEP, baseline="off", min_utility="0.1%", threads=2)
+        self._intake, self._stream = self._setup.intake(), years()
+        take_in(self._intake, self._stream, size + 2 * _STEP)
+
+    def step(self, *, mine: bool) -> None:
+        baskets = iter(list(itertools.islice(self._stream, _STEP)))
+        started = time.perf_counter()
+        take_in(self._intake, baskets, _STEP - 1)
+        before_round = time.perf_counter()
+        (due,) = take_in(self._intake, baskets, 1)
+        self.holds.append(time.perf_counter() - before_round)
+        self.costs.append((time.perf_counter() - started) / _STEP)
+        if mine:
+            result = self._setup.miner.mine(due.snapshot)
+            self.rounds.append(result.effort.seconds)
+            self.itemsets = len(result.itemsets)
+
+
 def run(workloads: Workloads) -> None:
     logging.getLogger("fuimd").setLevel(logging.ERROR)
     warm_up_engine()
@@ -82,23 +105,10 @@ def run(workloads: Workloads) -> None:
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",
         "itemsets", "slide and snapshot, ms", "as a share of the round",
     )  # fmt: skip
-    for size in (10_000, 100_000, 1_000_000):
-        setup, stream = (
-            setup_of(window=size, every=5000, baseline="off", min_utility="0.1%", threads=2),
-            years(),
-        )
-        intake = setup.intake()
-        take_in(intake, stream, size + 10_000)
-        costs, holds, results = [], [], []
-        for turn in range(30):
-            baskets = iter(list(itertools.islice(stream, 5000)))
-            started = time.perf_counter()
-            take_in(intake, baskets, 4999)
-            before_round = time.perf_counter()
-            (due,) = take_in(intake, baskets, 1)
-            holds.append(time.perf_counter() - before_round)
-            costs.append(time.perf_counter() - started)
-            results += [setup.miner.mine(due.snapshot)] if turn % 6 == 0 else []
-        hold, seconds = statistics.median(holds), statistics.median(each.effort.seconds for each in results)
-        cost = statistics.median(costs) / 5000 * 1e6
-        table.row(size, cost, seconds, len(results[-1].itemsets), hold * 1000, f"{hold / seconds:.1%}")
+    windows = [_TimedWindow(size) for size in (10_000, 100_000, 1_000_000)]
+    for turn in range(35):  # They take turns, so that a busy moment slows all alike.
+        for window in windows:
+            window.step(mine=turn % 5 == 0)
+    for window in windows:
+        cost, hold, seconds = map(statistics.median, (window.costs, window.holds, window.rounds))
+        table.row(window.size, cost * 1e6, seconds, window.itemsets, hold * 1000, f"{hold / seconds:.1%}")

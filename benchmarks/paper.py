@@ -1,6 +1,6 @@
 """The paper's experiments, in small."""
 
-from benchmarks.contenders import race, searcher, shown
+from benchmarks.contenders import LIMIT_SECONDS, race, searcher, shown
 from benchmarks.report import Table
 from benchmarks.workloads import Case, Workloads
 
@@ -19,7 +19,8 @@ def run(workloads: Workloads) -> None:
     cases = [Case("foodmart", "paper", _FOODMART_TOTAL / 1000), Case("mushroom", "paper", 3_277_493)]
     for case in workloads.available(cases):
         contenders = {
-            name: searcher(workloads, "joins", case, **switches) for name, switches in _VARIANTS.items()
+            name: searcher(workloads, "joins", case, LIMIT_SECONDS, **switches)
+            for name, switches in _VARIANTS.items()
         }
         runs = race(contenders | {"fuimd": searcher(workloads, "fuimd", case, threads=1)}, runs=1)
         table.row(f"{case} at {case.min_utility:,.0f}", *(shown(each, "nodes") for each in runs.values()))

@@ -18,7 +18,7 @@ def run(workloads: Workloads) -> None:
 
         def seconds(runs: int, *arguments: str) -> float:
             command = [sys.executable, "-m", "fuimd", *arguments]
-            done = (execute(command, {"NUMBA_CACHE_DIR": folder}) for _ in range(runs))
+            done = (execute(command, {"NUMBA_CACHE_DIR": folder}, limit=120) for _ in range(runs))
             return statistics.median(each[1] if each else float("inf") for each in done)
 
         table.row("`fuimd --help`", seconds(5, "--help"))

@@ -71,7 +71,10 @@ def _is_listening(port: int) -> bool:
 
 
 class Broker:
-    """`listeners` maps more listeners' protocols to ports; `format_arguments` go to kafka-storage."""
+    """`listeners` maps more listeners' protocols to ports; `format_arguments` go to kafka-storage.
+
+    With `beside`, it is a second broker in that one's cluster.
+    """
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class Broker:
         listeners: Mapping[str, int] | None = None,
         properties: Mapping[str, object] | None = None,
         format_arguments: Sequence[str] = (),
+        beside: "Broker | None" = None,
     ) -> None:
         self.folder, self.port = folder, port or free_port()
         self.address = f"127.0.0.1:{self.port}"
@@ -93,15 +97,18 @@ class Broker:
             "-cp",
             f"{fetch_jars()}/*",
         ]
-        controller = f"127.0.0.1:{free_port()}"
+        self._controller: str = beside._controller if beside else f"127.0.0.1:{free_port()}"
+        self._cluster: str = (
+            beside._cluster if beside else base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[:22]
+        )
         ports = {"PLAINTEXT": self.port, **(listeners or {})}
         advertised = ",".join(f"{protocol}://127.0.0.1:{each}" for protocol, each in ports.items())
         settings = {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
+            "process.roles": "broker" if beside else "broker,controller",
+            "node.id": 2 if beside else 1,
+            "controller.quorum.voters": f"1@{self._controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"{advertised},CONTROLLER://{controller}",
+            "listeners": advertised if beside else f"{advertised},CONTROLLER://{self._controller}",
             "advertised.listeners": advertised,
             "listener.security.protocol.map": ",".join(
                 ["CONTROLLER:PLAINTEXT", *(f"{p}:{p}" for p in ports)]
@@ -123,11 +130,10 @@ class Broker:
         self._config = folder / "server.properties"
         self._config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         if not (folder / "data" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             storage = [
                 "kafka.tools.StorageTool",
                 "format",
-                f"--cluster-id={cluster}",
+                f"--cluster-id={self._cluster}",
                 "-c",
                 str(self._config),
             ]

@@ -1,5 +1,7 @@
 """Windows of the last N baskets, mined after every M baskets or by the clock."""
 
+from math import inf
+
 from fuimd.engine.group import Group
 from fuimd.engine.intake import Intake
 from fuimd.engine.plan import Plan
@@ -13,15 +15,16 @@ from fuimd.window.vocabulary import Shapes
 class CountIntake(Intake):
     def __init__(self, plan: Plan, shapes: Shapes) -> None:
         super().__init__(plan, shapes)
+        self._baskets_per_round = inf if plan.every.timed else plan.every.size
         self._due_keys: list[str | None] = []
 
     def _add_new(self, message: Message, basket: Basket, identity: int, now: int | None) -> None:
         group = self._accept(message, basket, identity)
         if basket.time != NO_TIME:
             self.clock.observe(basket.time)
-        if group is not None and not self.plan.every.timed and group.pending >= self.plan.every.size:
+        self.may_be_due = group is not None and group.pending >= self._baskets_per_round
+        if self.may_be_due:
             self._due_keys.append(basket.group)
-        self.may_be_due = bool(self._due_keys)
 
     def next_due(self, now: int | None) -> list[Due]:
         time = self.clock.time if now is None else now

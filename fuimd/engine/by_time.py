@@ -77,7 +77,8 @@ class TimeIntake(Intake):
     def next_due(self, now: int | None) -> list[Due]:
         if self.next_end is None or self.clock.time is None:
             return []
-        watermark = self.clock.time - self.plan.grace
+        # A till that is a little ahead must not close a round before its end has really come.
+        watermark = min(self.clock.time, now or self.clock.time) - self.plan.grace
         while self.next_end <= watermark:
             end = self.next_end
             self.next_end += self.plan.every.size
@@ -102,7 +103,7 @@ class TimeIntake(Intake):
         group.slide(end)
         was_showing, group.showing, group.pending = group.showing, bool(group.window.live.segments), 0
         start, since = end - self.plan.window.size, self._since.get(key, end)
-        if not group.first_offsets:
+        if not group.window.segments:
             self._retire(key)
         if not (was_showing or group.showing):
             return None

@@ -13,19 +13,21 @@ _LONGEST_STEP = 15 * MINUTE
 class EventClock:
     def __init__(self, window: int) -> None:
         self.time: int | None = None
+        self.silence = 0
         self._anchor: int | None = None
         self._votes: deque[int] = deque(maxlen=WITNESSES)
         self._small_step = min(window // 4, _LONGEST_STEP)
 
     def restore(self, state: ClockState) -> None:
-        self.time, self._anchor = state.time, state.anchor
+        self.time, self._anchor, self.silence = state.time, state.anchor, state.silence
         self._votes.extend(state.votes)
 
     def state(self) -> ClockState:
-        return ClockState(self.time, self._anchor, list(self._votes))
+        return ClockState(self.time, self._anchor, list(self._votes), self.silence)
 
     def observe(self, time: int) -> None:
         self._votes.append(time)
+        self.silence = 0
         if self.time is not None and self.time <= time <= self.time + self._small_step:
             self.time = self._anchor = time
         elif self.time is not None and time < self.time:
@@ -38,6 +40,7 @@ class EventClock:
 
     def run_on(self, silence: int, now: int) -> None:
         """The feed has been quiet for `silence`. Let that much time pass, but never past `now`."""
+        self.silence = silence
         if self._votes:
             # No more witnesses are coming, so two will do.
             self._trust(min(list(self._votes)[-2:]))

@@ -1,6 +1,7 @@
 """One key's window, with what it takes to fill it in batches and to tell retries."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -32,28 +33,26 @@ class Group:
         self.window = Window(shapes)
         self.positions: dict[int, int] = {}
         """The position of each basket that a retry could repeat, by identity."""
-        self.first_offsets: dict[int, int] = {}
-        """The least offset held, by partition."""
         self.added = 0
         self.pending = 0
         """Baskets since its last round."""
         self.showing = False
         """Whether its last round held baskets."""
         self._plan = plan
+        self._first_offsets: dict[int, int] | None = None
         self._batch: list[Basket] = []
-        self._tags: list[int] = []
+        self._tags: list[tuple[int, int, int, int, int]] = []
         self._batch_lines = 0
         self._batch_limit = _BATCH_LINES_PER_GROUP if plan.group_by else _BATCH_LINES
 
     def add(self, message: Message, basket: Basket, identity: int, position: int) -> bool:
         """Return whether the batch is full, in which case the caller should slide."""
         self._batch.append(basket)
-        self._tags += position, basket.time, identity, message.partition, message.offset
+        self._tags.append((position, basket.time, identity, message.partition, message.offset))
         self._batch_lines += len(basket.items)
         if identity:
             self.positions[identity] = position
-        if message.offset <= self.first_offsets.get(message.partition, message.offset):
-            self.first_offsets[message.partition] = message.offset
+        self._first_offsets = None
         self.added += 1
         self.pending += 1
         return self._batch_lines >= self._batch_limit
@@ -61,7 +60,7 @@ class Group:
     def slide(self, end: int) -> None:
         """Make the window end just before a position."""
         if self._batch:
-            tags = np.array(self._tags, np.int64).reshape(-1, len(Tags._fields))
+            tags = np.fromiter(chain.from_iterable(self._tags), np.int64).reshape(-1, len(Tags._fields))
             self.window.add(BasketTable.from_baskets(self._batch), Tags._make(tags.T))
             self._batch, self._tags, self._batch_lines = [], [], 0
         start = end - self._plan.window.size
@@ -69,7 +68,16 @@ class Group:
             for identity in segment.baskets.identity.tolist():
                 if self.positions.get(identity, start) < start:
                     del self.positions[identity]
-        self.first_offsets = self.window.first_offsets()
+        self._first_offsets = None
+
+    @property
+    def first_offsets(self) -> dict[int, int]:
+        """The least offset held, by partition. Kept, since each checkpoint asks every group."""
+        if self._first_offsets is None:
+            places = [place for segment in self.window.segments for place in segment.first_offsets.items()]
+            places += [tags[-2:] for tags in self._tags]
+            self._first_offsets = dict(sorted(places, reverse=True))
+        return self._first_offsets
 
     def size(self) -> Size:
         window = self.window

@@ -32,7 +32,7 @@ class Intake(ABC):
         """After `add`: if false, a call of `next_due` would find nothing new."""
         self.next_end: int | None = None
         self.lost_until: int | None = None
-        self._shapes = shapes
+        self._shapes, self._timed = shapes, plan.window.timed
         self._groups: dict[str | None, Group] = {}
         self._since: dict[str | None, int] = {}
         self._skipped: defaultdict[int, OffsetRuns] = defaultdict(OffsetRuns)
@@ -91,7 +91,7 @@ class Intake(ABC):
         group = self._groups.get(basket.group)
         if group is None:
             group = self._groups[basket.group] = Group(self.plan, self._shapes)
-        if group.add(message, basket, identity, basket.time if self.plan.window.timed else group.added):
+        if group.add(message, basket, identity, basket.time if self._timed else group.added):
             group.slide(self._end_of(group))
         return group
 

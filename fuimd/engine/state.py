@@ -14,6 +14,7 @@ class ClockState(msgspec.Struct):
     anchor: int | None = None
     """The same, by baskets alone. A quiet feed's time runs on from here."""
     votes: list[int] = []
+    silence: int = 0
 
 
 class GroupState(msgspec.Struct, omit_defaults=True):
@@ -44,6 +45,8 @@ class IntakeState(msgspec.Struct):
     """Baskets before this time may be missing, because retention removed them."""
     groups: list[GroupState]
     partitions: dict[int, PartitionState]
+    cuts: list[dict[int, int]] = []
+    """For a count window on several partitions: their positions at each recent round, oldest first."""
 
 
 class KeyState(msgspec.Struct, omit_defaults=True):

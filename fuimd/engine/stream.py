@@ -1,6 +1,6 @@
 """The engine's intake side for a partitioned log: merging, recovery, silence and back-pressure."""
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from fuimd.engine.intake import Intake
@@ -11,6 +11,7 @@ from fuimd.model.units import SECOND
 
 MAX_DEAD_LETTERS = 2_000
 MAX_DEAD_LETTER_BYTES = 16 << 20
+_MAX_CUTS = 200
 _LONGEST_TICK = 2 * SECOND
 
 
@@ -50,6 +51,10 @@ class Stream:
         self._lost = set(start.lost)
         self._silence, self._last_tick, self._baskets_seen = 0, now, 0
         self._letters_counted = self._letter_bytes = 0
+        # The order in which live partitions were merged cannot be told from the log, but a count window
+        # depends on it. Recovery keeps to these cuts, and so to the order at the scale of rounds.
+        self._cuts = deque(start.state.cuts if start.state else (), maxlen=_MAX_CUTS)
+        self._stages = deque([*self._cuts, start.positions])
         if start.state:
             intake.begin_restore(start.state)
 
@@ -93,7 +98,13 @@ class Stream:
 
     def take_batch(self) -> Batch:
         """Hand over all output so far, with the state that goes with it."""
-        batch = Batch(list(self.dues.values()), self.intake.refused, self.intake.state(self.positions()))
+        state = self.intake.state(self.positions())
+        while self._cuts and all(
+            offset <= state.partitions[each].start for each, offset in self._cuts[0].items()
+        ):
+            self._cuts.popleft()
+        state.cuts = list(self._cuts)
+        batch = Batch(list(self.dues.values()), self.intake.refused, state)
         self.dues, self.intake.refused = {}, []
         self._letters_counted = self._letter_bytes = 0
         return batch
@@ -107,6 +118,8 @@ class Stream:
     def _collect(self, now: int) -> bool:
         """Return whether there is room to go on."""
         while not (self._every_round and self.dues) and (dues := self.intake.next_due(now)):
+            if len(self.merger.lanes) > 1 and not self.intake.plan.window.timed:
+                self._cuts.append(self.positions())
             for due in dues:
                 self.skipped_rounds += self.dues.pop(due.key, None) is not None
                 self.dues[due.key] = due
@@ -118,16 +131,13 @@ class Stream:
 
     def _recover(self, now: int) -> bool:
         start, intake = self._start, self.intake
-        for message in self.merger.release(until=start.positions):
-            if start.state:
-                intake.restore(message)
-            else:
-                intake.add(message, now)
-                intake.refused.clear()
-                while self._is_published(intake.next_end) and intake.next_due(now):
-                    pass
-        if any(lane.position < start.positions[each] for each, lane in self.merger.lanes.items()):
-            return False
+        while self._stages:
+            until = start.offsets | self._stages[0]
+            for message in self.merger.release(until):
+                self._take_again(message, now)
+            if any(lane.position < until[each] for each, lane in self.merger.lanes.items()):
+                return False
+            self._stages.popleft()
         if start.state:
             intake.end_restore(start.state)
         elif start.next_end is not None and intake.plan.window.timed:
@@ -135,8 +145,19 @@ class Stream:
         if self._lost and intake.clock.time is not None:
             intake.lost_until = max(intake.lost_until or 0, intake.clock.time + 1)
         intake.outcomes = Counter()
-        self.recovering, self._silence = False, 0
+        self.recovering, self._silence = False, intake.clock.silence
+        self._baskets_seen = intake.new_baskets
         return True
+
+    def _take_again(self, message: Message, now: int) -> None:
+        intake = self.intake
+        if self._start.state:
+            intake.restore(message)
+            return
+        intake.add(message, now)
+        intake.refused.clear()
+        while self._is_published(intake.next_end) and intake.next_due(now):
+            pass
 
     def _is_published(self, end: int | None) -> bool:
         first_new = self._start.next_end

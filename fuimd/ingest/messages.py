@@ -63,24 +63,30 @@ class MessageDecoder:
             value = self._field_map.reshape(dict(value))
         try:
             message = msgspec.convert(value, self._type, strict=False)
-        except (ValueError, msgspec.MsgspecError, OverflowError) as error:
+        except (ValueError, msgspec.MsgspecError, OverflowError, RecursionError) as error:
             raise _explain(str(error)) from None
         return self._basket(message, record_time)
 
     def _basket(self, message: Any, record_time: int) -> Basket:
         lines = message.items
         names = self._names
-        items = [names[line.item] for line in lines]
-        quantities = [line.quantity for line in lines]
-        amounts = [line.amount for line in lines]
-        if None in amounts and self._catalogue.prices is None:
+        items, quantities, amounts = [], [], []
+        all_bought = all_totalled = True
+        for line in lines:  # One loop is quicker than a comprehension and a check for each column.
+            quantity, amount = line.quantity, line.amount
+            items.append(names[line.item])
+            quantities.append(quantity)
+            amounts.append(amount)
+            if quantity <= _LEAST_QUANTITY:
+                all_bought = False
+            if amount is None:
+                all_totalled = False
+        if not all_totalled and self._catalogue.prices is None:
             amounts = _priced(lines)
         distinct = set(items)
         if "" in distinct:
             raise BadMessageError("invalid", f"the item is blank - at `$.items[{items.index('')}].item`")
-        if not (
-            self._plain and len(distinct) == len(items) and (not items or min(quantities) > _LEAST_QUANTITY)
-        ):
+        if not (self._plain and all_bought and len(distinct) == len(items)):
             items, quantities, amounts = self._net(items, quantities, amounts)
         if message.ts is not None:
             time = parse_time(message.ts, self._settings.timezone)

@@ -9,8 +9,10 @@ import msgspec
 from kafka import TopicPartition, errors
 
 from fuimd.engine.state import IntakeState, KeyState
+from fuimd.kafka import library
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import CheckpointError, raise_if_lasting
+from fuimd.kafka.topics import Topics
 
 VERSION = 1
 _READ_SECONDS = 30
@@ -21,7 +23,6 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     token: str
     """Unique to one transaction, so that reading it back proves the commit."""
     shard: str
-    topic: str
     topic_id: str
     settings: dict[str, str]
     intake: IntakeState
@@ -40,13 +41,19 @@ class Record(NamedTuple):
     partition: int | None = None
 
 
-def encode(checkpoint: Checkpoint, topic: str, max_bytes: int) -> list[Record]:
-    """JSON, cut into as many records as it needs. They have keys such as all/0, all/1."""
+def encode(checkpoint: Checkpoint, topics: Topics, max_bytes: int) -> list[Record]:
+    """JSON, cut into as many records as it needs. They have keys such as baskets/all/0."""
     data = msgspec.json.encode(checkpoint)
     starts = range(0, len(data), max_bytes)
     headers = [("token", checkpoint.token.encode()), ("parts", b"%d" % len(starts))]
     return [
-        Record(topic, f"{checkpoint.shard}/{part}".encode(), data[start : start + max_bytes], headers, 0)
+        Record(
+            topics.checkpoint,
+            f"{topics.input}/{checkpoint.shard}/{part}".encode(),
+            data[start : start + max_bytes],
+            headers,
+            0,
+        )
         for part, start in enumerate(starts)
     ]
 
@@ -67,8 +74,9 @@ def decode(data: bytes, place: str) -> Checkpoint:
 class CheckpointLog:
     """Follows the topic and knows each shard's last committed checkpoint. Safe to share between threads."""
 
-    def __init__(self, clients: Clients, topic: str) -> None:
-        self._partition = TopicPartition(topic, 0)
+    def __init__(self, clients: Clients, topics: Topics) -> None:
+        self._partition = TopicPartition(topics.checkpoint, 0)
+        self._input = topics.input
         self._lock = threading.Lock()
         self._parts: dict[str, tuple[bytes | None, bytes]] = {}
         self._latest: dict[str, Checkpoint] = {}
@@ -94,7 +102,7 @@ class CheckpointLog:
         """Read past every transaction begun so far. An open one hides all that follow it until it ends."""
         probe = self._clients.consumer(isolation_level="read_uncommitted")
         try:
-            end = probe.end_offsets([self._partition], timeout_ms=10_000)[self._partition]
+            end = library.list_offsets(probe, probe.end_offsets, [self._partition], 10_000)[0]
         finally:
             discard(probe)
         self._read_until(lambda: (self._consumer.position(self._partition, timeout_ms=1000) or 0) >= end)
@@ -140,9 +148,10 @@ class CheckpointLog:
 
     def _assemble(self, record: Any) -> tuple[str, bytes] | None:
         """Return the shard and its checkpoint's bytes, if this record completes them."""
-        if record.value is None:
-            return None
         key, headers = (record.key or b"").decode(errors="replace"), dict(record.headers)
+        # One group may have jobs on several input topics.
+        if record.value is None or not key.startswith(f"{self._input}/"):
+            return None
         token, count = headers.get("token"), headers.get("parts") or b""
         shard = key.rpartition("/")[0]
         if not count.isdigit() or int(count) == 1:

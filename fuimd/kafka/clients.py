@@ -12,6 +12,7 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 
+from fuimd.kafka import library
 from fuimd.kafka.errors import ClusterError, UnreachableError, lasting
 from fuimd.model.errors import FuimdError, SettingsError, suggestion
 from fuimd.settings.schema import Settings
@@ -35,11 +36,11 @@ class _LibraryLog(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.failures: deque[BaseException] = deque(maxlen=20)
-        library = logging.getLogger("kafka")
+        logger = logging.getLogger("kafka")
         # Below this level it logs passwords and whole records.
-        library.setLevel(logging.WARNING)
-        library.propagate = False
-        library.addHandler(self)
+        logger.setLevel(logging.WARNING)
+        logger.propagate = False
+        logger.addHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
         if str(record.msg).startswith("Bootstrap connection to") and isinstance(record.args, tuple):
@@ -71,7 +72,6 @@ class Clients:
         defaults = {
             "isolation_level": "read_committed",
             "enable_auto_commit": False,
-            "allow_auto_create_topics": False,
             "auto_offset_reset": "earliest",
             "fetch_max_wait_ms": 100,
             "fetch_max_bytes": 16 << 20,
@@ -80,7 +80,7 @@ class Clients:
         return self._open(KafkaConsumer, defaults | config)
 
     def producer(self, **config: object) -> Any:
-        defaults = {"allow_auto_create_topics": False, "metrics_enabled": False, "max_block_ms": 15_000}
+        defaults = {"metrics_enabled": False, "max_block_ms": 15_000}
         return self._open(KafkaProducer, defaults | config)
 
     def admin(self) -> Any:
@@ -91,6 +91,7 @@ class Clients:
 
         def network(**arguments: object) -> Any:
             networks.append(KafkaNetClient(**arguments))
+            library.forbid_topic_creation(networks[-1])
             return networks[-1]
 
         options = {key: value for key, value in self._options.items() if key in client_type.DEFAULT_CONFIG}
@@ -120,9 +121,7 @@ def discard(client: Any) -> None:
     """Close a client that may be broken, or whose broker may be down."""
     with contextlib.suppress(Exception):
         if isinstance(client, KafkaProducer):
-            # Its close() flushes first, and gives up with the thread running if that times out.
-            client._sender.force_close()
-            client._sender.join(2)
+            library.abandon(client)
             client.close(timeout=0)
         elif isinstance(client, KafkaConsumer):
             client.close(autocommit=False, timeout_ms=1000)

@@ -73,7 +73,7 @@ class Daemon:
             source = topics.describe(admin, names.input)
             if source is None:
                 raise InputChangedError(f"input topic {names.input} does not exist")
-            checkpoints = stack.enter_context(contextlib.closing(CheckpointLog(clients, names.checkpoint)))
+            checkpoints = stack.enter_context(contextlib.closing(CheckpointLog(clients, names)))
             member = stack.enter_context(contextlib.closing(Member(clients, settings, admin, source)))
             log.info("connected to %s as a member of group %s", clients.servers, settings.group_id)
             yield Context(

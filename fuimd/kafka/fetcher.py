@@ -12,18 +12,21 @@ from fuimd.kafka.errors import raise_if_lasting
 
 # More than one fetch holds, so that the next fetch is under way while these are decoded.
 _POLL_RECORDS = 4000
+# A fetch is limited only before it is decompressed, so polls shrink where records are large.
+_POLL_BYTES = 32 << 20
 
 
 class Fetcher:
     def __init__(self, context: Context, streams: Iterable[Stream]) -> None:
         self._context = context
+        self._records_per_poll = 16
         self._streams = {
             TopicPartition(context.topics.input, number): stream
             for stream in streams
             for number in stream.merger.lanes
         }
         # If retention overtakes it, it must fail rather than skip ahead unnoticed.
-        self._consumer = context.clients.consumer(auto_offset_reset="none", max_poll_records=_POLL_RECORDS)
+        self._consumer = context.clients.consumer(auto_offset_reset="none")
         self._consumer.assign(list(self._streams))
         for partition, stream in self._streams.items():
             self._consumer.seek(partition, stream.merger.lanes[partition.partition].fetched)
@@ -41,10 +44,12 @@ class Fetcher:
                 (consumer.pause if full else consumer.resume)(partition)
         ends = context.member.ends
         try:
-            batches = consumer.poll(timeout_ms)
+            batches = consumer.poll(timeout_ms, self._records_per_poll)
         except errors.KafkaError as error:
             raise_if_lasting(error, f"read topic {context.topics.input}")
             raise
+        if sizes := [each.serialized_value_size for records in batches.values() for each in records]:
+            self._records_per_poll = min(_POLL_RECORDS, _POLL_BYTES // max(1, *sizes) + 1)
         decode, decoder = Message.decode, context.setup.decoder
         for partition, records in batches.items():
             number = partition.partition

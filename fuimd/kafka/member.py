@@ -1,4 +1,4 @@
-"""Membership of the consumer group, on a thread of its own.
+"""Membership of the consumer group, on threads of its own.
 
 The group only hands out ownership. Records are read by another consumer, so no search, recovery
 or commit can delay a poll and cost the membership.
@@ -7,14 +7,15 @@ or commit can delay a poll and cost the membership.
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
+from fuimd.kafka import library
 from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.errors import UnreachableError, lasting
 from fuimd.kafka.topics import Topic, describe
 from fuimd.settings.schema import Settings
 
@@ -22,6 +23,9 @@ log = logging.getLogger(__name__)
 
 _TOPIC_CHECK_SECONDS = 3
 _SILENT_BROKER_SECONDS = 5
+# The brokers may have moved, and only a new connection asks the bootstrap servers again.
+_RECONNECT_SECONDS = 60
+_JOIN_MS = 60_000
 
 
 class Grant(NamedTuple):
@@ -48,17 +52,18 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.failure: Exception | None = None
         self._settings, self._admin, self._topic = settings, admin, topic
         self._assigned: frozenset[int] | None = None
+        self._topic_checked_at = time.monotonic()
+        self._unanswered_since: float | None = None
         self._stop = threading.Event()
         self._consumer = clients.consumer(
             group_id=settings.group_id,
-            auto_offset_reset="latest",
             partition_assignment_strategy=(RangePartitionAssignor,),
             session_timeout_ms=settings.session_timeout,
             heartbeat_interval_ms=min(1000, settings.session_timeout // 4),
         )
         self._consumer.subscribe([settings.input_topic], listener=self)
-        self._thread = threading.Thread(target=self._run, name="member", daemon=True)
-        self._thread.start()
+        for work in (self._stay_in_group, self._watch_input):
+            threading.Thread(target=self._repeat, args=(work,), name="member", daemon=True).start()
 
     @property
     def connected(self) -> bool:
@@ -67,7 +72,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def close(self) -> None:
         """Leave the group, so that another instance takes over at once."""
         self._stop.set()
-        self._thread.join(3)
+        discard(self._consumer)
+        self.grant = None
 
     # The listener runs on kafka-python's I/O thread, which it must not block.
     def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
@@ -78,32 +84,35 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.grant = self._assigned = None
 
     def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
-        self._consumer.pause(*assigned)
         self._assigned = frozenset(each.partition for each in assigned)
 
-    def _run(self) -> None:
-        name = self._settings.input_topic
+    def _repeat(self, work: Callable[[], None]) -> None:
+        name, group = self._settings.input_topic, self._settings.group_id
+        while not self._stop.is_set() and self.failure is None:
+            try:
+                work()
+            except errors.KafkaError as error:
+                self.failure = self.failure or lasting(error, f"read topic {name} in group {group}")
+                log.debug("group membership: %s", error)
+            except Exception as error:
+                self.failure = error
+            self._stop.wait(0.2)
+
+    def _stay_in_group(self) -> None:
+        library.keep_membership(self._consumer, _JOIN_MS)
+        if self.grant is None and (assigned := self._assigned) is not None:
+            self.grant = Grant(assigned, self._consumer.group_metadata())
+
+    def _watch_input(self) -> None:
+        name, consumer = self._settings.input_topic, self._consumer
+        asked_at = time.time()
+        if self._unanswered_since and asked_at - self._unanswered_since > _RECONNECT_SECONDS:
+            raise UnreachableError(f"topic {name} has not answered for {_RECONNECT_SECONDS}s")
+        self._unanswered_since = self._unanswered_since or asked_at
+        if time.monotonic() - self._topic_checked_at >= _TOPIC_CHECK_SECONDS:
+            self._topic_checked_at = time.monotonic()
+            if describe(self._admin, name) != self._topic:
+                raise InputChangedError(f"topic {name} was deleted, recreated or repartitioned")
         partitions = [TopicPartition(name, number) for number in self._topic.partitions]
-        next_check = time.monotonic() + _TOPIC_CHECK_SECONDS
-        try:
-            while not self._stop.is_set():
-                try:
-                    self._consumer.poll(200)
-                    if self.grant is None and (assigned := self._assigned) is not None:
-                        self.grant = Grant(assigned, self._consumer.group_metadata())
-                    if time.monotonic() >= next_check:
-                        next_check = time.monotonic() + _TOPIC_CHECK_SECONDS
-                        if describe(self._admin, name) != self._topic:
-                            raise InputChangedError(f"topic {name} was deleted, recreated or repartitioned")
-                    asked_at = time.time()
-                    ends = self._consumer.end_offsets(partitions, timeout_ms=2000)
-                    self.ends = Ends(asked_at, {each.partition: end for each, end in ends.items()})
-                except errors.KafkaError as error:
-                    raise_if_lasting(error, f"read topic {name} in group {self._settings.group_id}")
-                    log.debug("group membership: %s", error)
-                    self._stop.wait(0.2)
-        except Exception as error:
-            self.failure = error
-        finally:
-            self.grant = None
-            discard(self._consumer)
+        self.ends = Ends(asked_at, library.list_offsets(consumer, consumer.end_offsets, partitions, 2000))
+        self._unanswered_since = None

@@ -68,11 +68,11 @@ def plan_recovery(shard: str, found: list[Checkpoint], source: Input, settings: 
     saved = {number: state for each in found for number, state in each.intake.partitions.items()}
     saved = {number: state for number, state in saved.items() if number in source.first}
     last = found[-1]
-    if (last.topic, last.topic_id) != (source.topic, source.topic_id) or any(
+    if last.topic_id != source.topic_id or any(
         state.position > source.end[number] for number, state in saved.items()
     ):
         log.error(
-            "input lost: topic %s was recreated, truncated or renamed since the checkpoint. The windows "
+            "input lost: topic %s was recreated or truncated since the checkpoint. The windows "
             "start again from its first message, and rounds are not full until they have filled",
             source.topic,
         )

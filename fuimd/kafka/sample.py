@@ -5,6 +5,7 @@ from typing import Any
 
 from kafka import TopicPartition
 
+from fuimd.kafka import library
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.topics import Topic
 
@@ -15,15 +16,20 @@ def sample(clients: Clients, name: str, topic: Topic, count: int, *, newest: boo
     try:
         partitions = [TopicPartition(name, number) for number in topic.partitions]
         consumer.assign(partitions)
-        first, end = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
+        first, end = (
+            library.list_offsets(consumer, ask, partitions, 10_000)
+            for ask in (consumer.beginning_offsets, consumer.end_offsets)
+        )
         stops = {}
         for each in partitions:
-            start = max(first[each], end[each] - count) if newest else first[each]
+            start = (
+                max(first[each.partition], end[each.partition] - count) if newest else first[each.partition]
+            )
             consumer.seek(each, start)
-            stops[each] = min(end[each], start + count)
+            stops[each] = min(end[each.partition], start + count)
         records, deadline = [], time.monotonic() + 10
         while time.monotonic() < deadline:
-            done = [each for each in partitions if consumer.position(each) >= stops[each]]
+            done = [each for each in partitions if (consumer.position(each, 1000) or 0) >= stops[each]]
             if len(done) == len(partitions):
                 break
             consumer.pause(*done)

@@ -8,7 +8,7 @@ from collections import Counter
 from kafka import TopicPartition
 
 from fuimd.engine.group import Size
-from fuimd.kafka import sharing
+from fuimd.kafka import library, sharing
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
 from fuimd.kafka.fetcher import Fetcher
@@ -132,7 +132,7 @@ class Session:
             for shard, numbers in new.items():
                 partitions = [TopicPartition(name, number) for number in numbers]
                 first, end = (
-                    {each.partition: offset for each, offset in ask(partitions).items()}
+                    library.list_offsets(offsets, ask, partitions, 10_000)
                     for ask in (offsets.beginning_offsets, offsets.end_offsets)
                 )
                 source = Input(name, context.input.id, first, end)

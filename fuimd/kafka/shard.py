@@ -95,15 +95,12 @@ class Shard:
         saved = checkpoint.Checkpoint(
             token=uuid.uuid4().hex,
             shard=self.name,
-            topic=topics.input,
             topic_id=context.input.id,
             settings=context.settings_used,
             intake=batch.state,
             keys=reporter.state(),
         )
-        self.writer.commit(
-            records + checkpoint.encode(saved, topics.checkpoint, limits[topics.checkpoint]), saved
-        )
+        self.writer.commit(records + checkpoint.encode(saved, topics, limits[topics.checkpoint]), saved)
 
         context.observer.committed(self.name, outputs, saved.keys)
         refusals = context.status.refusals.copy()

@@ -33,7 +33,7 @@ class Writer:
         self.last_token: str | None = None
         """That of the checkpoint which the next transaction follows."""
         self._context, self._partitions = context, partitions
-        self._transactional_id = f"{context.setup.settings.group_id}-{partitions[0]}"
+        self._transactional_id = f"{context.setup.settings.group_id}-{context.topics.input}-{partitions[0]}"
         self._producer: Any = None
         self._connect()
 
@@ -103,9 +103,9 @@ class Writer:
         discard(producer)
 
     def _transact(self, records: list[Record], checkpoint: Checkpoint, generation: Any) -> None:
-        producer = self._producer
+        producer, topic = self._producer, self._context.topics.input
         offsets = {
-            TopicPartition(checkpoint.topic, number): OffsetAndMetadata(state.position, "", -1)
+            TopicPartition(topic, number): OffsetAndMetadata(state.position, "", -1)
             for number, state in checkpoint.intake.partitions.items()
         }
 
@@ -120,7 +120,7 @@ class Writer:
                 # A failed send does not fail the commit, so each is checked.
                 for send in sends:
                     send.get(TRANSACTION_SECONDS)
-                doing = f"commit offsets of {checkpoint.topic} in group {generation.group_id}"
+                doing = f"commit offsets of {topic} in group {generation.group_id}"
                 producer.send_offsets_to_transaction(offsets, generation)
                 producer.commit_transaction()
             except errors.KafkaError as error:

@@ -24,6 +24,7 @@ _CONNECT_SECONDS = 10
 _RETRY_SECONDS = 60
 _POLL_SECONDS = 0.2
 _MAX_LOSSES = 3
+_LAST_RESULTS_SECONDS = 3
 
 
 class Share(NamedTuple):
@@ -99,7 +100,7 @@ class _Farm:
         # Dask cannot interrupt a task, so tasks watch this event and stop when it is cleared.
         wanted = self._dask.Event(f"fuimd-{uuid.uuid4().hex}", client=client)
         wanted.set()
-        shared, losses = None, 0
+        shared, losses, give_up_at = None, 0, inf
         try:
             while self._running or (self._queue and progress.may_go_on()):
                 if shared is None or shared.status != "finished":
@@ -113,6 +114,10 @@ class _Farm:
                     self._running[future] = self._queue.popleft()
                 if not progress.may_go_on():
                     wanted.clear()
+                    # A busy or paused worker may never start its tasks.
+                    give_up_at = min(give_up_at, time.monotonic() + _LAST_RESULTS_SECONDS)
+                    if time.monotonic() > give_up_at:
+                        return
                 losses += self._collect()
                 if losses > _MAX_LOSSES * 2 * slots or not client.nthreads():
                     return

@@ -1,6 +1,7 @@
 """Users' text, made fit to compare and safe to show."""
 
 import re
+import reprlib
 import unicodedata
 
 # Control characters, line separators, direction overrides and lone surrogates.
@@ -22,7 +23,7 @@ def printable(text: str) -> str:
 
 def quoted(value: object, limit: int = 60) -> str:
     """Quote a value in a message, cut to a readable length."""
-    text = repr(value)
+    text = repr(value) if isinstance(value, str) else reprlib.repr(value)  # It copes with deep nesting.
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 

@@ -42,15 +42,6 @@ class Window:
     def segments(self) -> list[Segment]:
         return self.baseline.segments + self.live.segments + self.ahead.segments
 
-    def first_offsets(self) -> dict[int, int]:
-        """The least offset held, by partition."""
-        offsets: dict[int, int] = {}
-        for segment in self.segments:
-            for partition, offset in segment.first_offsets.items():
-                if offset <= offsets.get(partition, offset):
-                    offsets[partition] = offset
-        return offsets
-
     def add(self, table: BasketTable, tags: Tags) -> None:
         """Take baskets in. They count from the next slide that reaches them."""
         names, shapes = table.items.values, self._shapes

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import fuimd
@@ -173,3 +174,14 @@ def test_the_demo_finds_thanksgiving(request, through_kafka):
     assert "emerging  {DINNER ROLLS.Low} is selling" in done.stdout
     assert "58 rounds" in done.stdout
     assert "http://127.0.0.1:" in done.stdout
+
+
+def test_a_frame_in_several_chunks_with_a_missing_value():
+    lines = pa.table({"basket": ["1", "2"], "item": ["tea", "jam"], "amount": [3, 4], "store": ["a", None]})
+    more = pa.table({"basket": ["3", "4"], "item": ["egg", "tea"], "amount": [5, 6], "store": ["b", "a"]})
+    result = fuimd.mine(pa.concat_tables([lines, more]), min_utility=1)
+    assert [(str(each), each.utility) for each in result.itemsets] == [
+        ("{tea.Low}", 9),
+        ("{egg.Low}", 5),
+        ("{jam.Low}", 4),
+    ]

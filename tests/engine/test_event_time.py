@@ -133,6 +133,8 @@ CASES = {
         [],
     ),
     "even after a single basket": ({}, ["10:25", "+6m"], [("10:30", ["10:25"])], []),
+    "with pauses too": ({}, [*MORNING, "+6m", "+6m"], [("10:30", MORNING)], []),
+    "a till a little ahead closes no round early": ({"now": "10:24"}, [*MORNING, "10:33", "10:24"], [], []),
     "but never past the present": ({"now": "10:24"}, ["10:27", "10:28", "10:29", "+5m"], [], []),
 }
 

@@ -118,3 +118,14 @@ def test_a_backlog_on_many_partitions_gives_the_rounds_of_one():
     engine = fuimd.Engine(baseline="off", **options)
     expected = [each for one in stream for each in engine.push(one)] + engine.finish()
     assert list(map(fuimd.to_record, rig.rounds)) == list(map(fuimd.to_record, expected))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_count_window_keeps_a_late_upload_in_its_order_of_arrival(restart):
+    rig = Rig(2, window=4, every=2, baseline=8)
+    for partition, times in [(0, [*MORNING, "10:21"]), (1, ["09:01", "09:02"]), (0, ["10:30", "10:31"])]:
+        if restart and rig.rounds:
+            rig.restart()
+        rig.send(*times, partition=partition)
+        rig.wait("10s")
+    assert rig.seen()[-1][1] == ["09:01", "09:02", "10:30", "10:31"]

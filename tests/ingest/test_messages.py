@@ -159,3 +159,9 @@ def test_a_flood_of_complaints_is_summed_up(caplog):
         "995 more refused (invalid), and not logged one by one",
         "line 1000 refused (invalid): bad",
     ]
+
+
+def test_nesting_of_any_depth_is_refused():
+    for depth in range(800, 1100):
+        with pytest.raises(BadMessageError):
+            decode(b"[" * depth + b"]" * depth)

@@ -100,11 +100,24 @@ def test_a_checkpoint_from_a_newer_version_is_refused(new_job):
     job = new_job()
     job.create(f"{job.name}.checkpoints", config={"cleanup.policy": "compact"})
     producer = Producer(job.config)
-    producer.produce(f"{job.name}.checkpoints", json.dumps({"version": checkpoint.VERSION + 1}), "all/0")
+    producer.produce(
+        f"{job.name}.checkpoints", json.dumps({"version": checkpoint.VERSION + 1}), f"{job.input}/all/0"
+    )
     producer.flush()
     daemon = job.start()
     assert daemon.process.wait(60) == 4
     assert "from a newer fuimd" in daemon.log.splitlines()[-1]
+
+
+def test_two_jobs_in_one_group_keep_apart(new_job):
+    jobs = [new_job(), new_job()]
+    daemons = [
+        job.start(*BY_COUNT, "--every-round", "--group-id", jobs[0].name).wait_until_ready() for job in jobs
+    ]
+    for job in jobs:
+        job.send(shop(150))
+    assert jobs[0].wait_for_rounds(3) == jobs[1].wait_for_rounds(3)
+    assert not any("input lost" in each.log or "fenced" in each.log for each in daemons)
 
 
 def test_a_checkpoint_larger_than_one_record(new_job):
@@ -116,7 +129,7 @@ def test_a_checkpoint_larger_than_one_record(new_job):
     job.send([stream[-1]])
     run_until(job, 2, *options)
     assert (job.rounds()[1]["key"], job.rounds()[1]["baskets"]) == ("store number 399", 2)
-    assert b"all/1" in {record.key() for record in job.read(f"{job.name}.checkpoints")}
+    assert f"{job.input}/all/1".encode() in {record.key() for record in job.read(f"{job.name}.checkpoints")}
 
 
 def test_a_long_search_keeps_the_membership_and_yields_to_sigterm(new_job):

@@ -144,7 +144,7 @@ def documented_acls(job):
         ("checkpoints", "not authorized to read topic {}.checkpoints"),
         ("create", "topic {}.out does not exist, and fuimd may not create it"),
         ("group", "in group {}"),
-        ("transactions", "not authorized to use transactional id {}-0"),
+        ("transactions", "not authorized to use transactional id {}-"),
     ],
 )
 def test_the_documented_acls_suffice_and_a_missing_one_is_named(new_job, secured, keys, withheld, named):

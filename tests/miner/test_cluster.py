@@ -4,7 +4,7 @@ import signal
 import threading
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 
 import fuimd
 from tests.kafka.harness import wait_for
@@ -91,3 +91,13 @@ def test_without_workers_or_a_scheduler_rounds_are_mined_here(caplog):
     found += [each for one in WIDE[200:400] for each in engine.push(one)]
     assert list(map(rows, found)) == [rows(each) for one in WIDE[:400] for each in plain.push(one)]
     assert "so it runs here" in caplog.text
+
+
+def test_the_time_budget_holds_though_the_workers_are_taken(client):
+    client.wait_for_workers(2)
+    release = Event("release", client=client)
+    blockers = [client.submit(release.wait, workers=[each], pure=False) for each in client.nthreads()]
+    result = fuimd.mine(WIDE, scheduler=client.scheduler.address, min_utility="0.15%", time_budget="1s")
+    assert result.incomplete_reason == "time_budget"
+    release.set()
+    client.gather(blockers)

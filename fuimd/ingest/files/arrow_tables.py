@@ -36,7 +36,7 @@ class _ArrowGrid:
                 cells = cells.cast(cells.type.value_type)
             if pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
                 cells = cells.cast(pa.large_string())
-            encoded = cells.dictionary_encode(null_encoding="encode").unify_dictionaries()
+            encoded = cells.dictionary_encode(null_encoding="encode")
         except _FAULTS as error:
             raise self._fault(index, error) from None
         load_values = partial(self._texts, index, encoded.chunks[0].dictionary) if len(cells) else list
