@@ -28,6 +28,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     with working("Reading"):
         table = open_input(arguments.file, settings).table(catalogue)
     report_table(table)
+    if not len(table):
+        log.warning("%s holds no basket", arguments.file)
     with working("Mining"):
         loader.join()
         from fuimd.miner.search import Miner

@@ -64,7 +64,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _from_file(path: Path) -> dict[str, Any]:
     table = read_toml(path)
     version = table.pop("version", FILE_VERSION)
-    if version != FILE_VERSION:
+    if str(version) != str(FILE_VERSION):
         raise SettingsError(
             f"{path}: version {quoted(version)} is unknown; this fuimd reads version {FILE_VERSION}"
         )

@@ -185,3 +185,7 @@ def test_a_frame_in_several_chunks_with_a_missing_value():
         ("{egg.Low}", 5),
         ("{jam.Low}", 4),
     ]
+
+
+def test_an_empty_file_is_pointed_out(cli, tmp_path):
+    assert "holds no basket" in cli("mine", write_lines(tmp_path / "failed.jsonl", [])).err

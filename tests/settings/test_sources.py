@@ -100,3 +100,7 @@ def test_default_limits_by_command(options, streaming, expected):
 )
 def test_durations(text, milliseconds):
     assert make_settings(grace=text).grace == milliseconds
+
+
+def test_numbers_in_quotes(load):
+    assert load('version = "1"\ntop_k = "3"').top_k == 3
