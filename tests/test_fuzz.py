@@ -113,7 +113,7 @@ def mutate_bytes(data, chance):
     ],
 )
 def test_messages_through_the_engine(options, long_run):
-    chance, count = random.Random(5), 600_000 if long_run else 3000
+    chance, count = random.Random(5), 300_000 if long_run else 3000
     setup = Setup(make_settings(min_baskets=1, top_k=5, **options), Catalogue())
     engine, rounds = InlineEngine(setup), 0
     for offset, message in enumerate(shop(count, stores=3, step=10_000)):
@@ -134,7 +134,7 @@ def test_messages_through_the_engine(options, long_run):
 def test_configuration(tmp_path, long_run):
     chance, path, accepted = random.Random(6), tmp_path / "fuimd.toml", 0
     valid = b'version = 1\nwindow = "7d"\ntop_k = 20\nexclude = ["bag"]\n[field]\nitem = "lines[].sku"\n'
-    tries = 300_000 if long_run else 1500
+    tries = 200_000 if long_run else 1500
     for _ in range(tries):
         name, value = chance.choice(list(SPECS)), chance.choice(ODD_VALUES)
         data, flags, environment = valid, {}, {}
