@@ -9,6 +9,7 @@ from fuimd.window.snapshot import Snapshot
 Bundle = frozenset[int]
 """A set of fuzzy items."""
 
+_MEMBER_GROWTH = 2
 _MEMBER_P_VALUE = 0.01
 _MOST_OF_THE_RISE = 2 / 3
 _INSEPARABLE = 0.9
@@ -38,7 +39,7 @@ class Comparison:
         """Whether some member only rides along, as milk does when dinner rolls take off.
 
         A member earns its place if it nearly always comes with the others, or if it is in most
-        of their extra baskets and joins them more often than it used to.
+        of their extra baskets and joins them at least twice as often as it used to.
         """
         if len(bundle) == 1:
             return False
@@ -47,6 +48,7 @@ class Comparison:
             whole.now >= _INSEPARABLE * rest.now
             or (
                 (whole.surprise >= rest.surprise or whole.excess >= _MOST_OF_THE_RISE * rest.excess)
+                and Rise(whole.now, rest.now, whole.before, rest.before).growth >= _MEMBER_GROWTH
                 and joins_more_often(whole, rest) <= _MEMBER_P_VALUE
             )
             for rest in others

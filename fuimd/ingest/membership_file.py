@@ -1,6 +1,7 @@
 """The membership that --membership names: a built-in, three peaks, or a TOML file."""
 
 import logging
+import os
 import unicodedata
 from itertools import pairwise
 from math import inf, isinf
@@ -26,7 +27,7 @@ def load_membership(spec: str, catalogue: Catalogue) -> Membership:
     if not names_a_file(spec):
         return Membership(_regions(spec, f"--membership {spec}"))
     path = Path(spec)
-    if not path.exists():
+    if not os.path.exists(path):
         hint = suggestion(spec.lower(), _BUILT_IN) or f"; expected paper, crisp, a file or {_PEAKS}"
         raise SettingsError(f"--membership {spec}: no such file{hint}")
     table = read_toml(path)

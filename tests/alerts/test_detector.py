@@ -153,3 +153,12 @@ def test_the_p_value_is_the_binomial_tail(now, before):
 
 def test_fishers_test_on_the_lady_tasting_tea():
     assert joins_more_often(Rise(3, 0, 1, 0), Rise(4, 0, 4, 0)) == pytest.approx(17 / 70)
+
+
+def test_milk_stays_a_passenger_when_a_promotion_draws_larger_baskets():
+    def promotion(day, chance):
+        return chance.random() < (0.15 if day >= 12 else 0.03) and {"beef": 1} | (
+            {"milk": 1} if chance.random() < (0.6 if day >= 12 else 0.2) else {}
+        )
+
+    assert story(play(season(15, promotion))[0]) == [("emerging", ["beef"])]
