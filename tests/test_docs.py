@@ -81,7 +81,7 @@ def test_commands_settings_and_records_are_valid(page, tmp_path):
         path = tmp_path / "example.toml"
         path.write_text(text)
         if page.name == "membership.md":
-            assert load_membership(str(path), Catalogue()).by_item
+            assert load_membership(str(path), Catalogue(categories={"diesel": "fuel"})).by_item
         else:
             assert load_settings({}, {}, str(path)) != load_settings({}, {})
     for text in blocks(page, "json"):

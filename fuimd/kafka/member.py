@@ -61,6 +61,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             session_timeout_ms=settings.session_timeout,
             heartbeat_interval_ms=min(1000, settings.session_timeout // 4),
         )
+        # Without the metadata, the first join would assign nothing.
+        self._consumer.partitions_for_topic(settings.input_topic)
         self._consumer.subscribe([settings.input_topic], listener=self)
         for work in (self._stay_in_group, self._watch_input):
             threading.Thread(target=self._repeat, args=(work,), name="member", daemon=True).start()
@@ -68,6 +70,11 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     @property
     def connected(self) -> bool:
         return time.time() - self.ends.asked_at < _SILENT_BROKER_SECONDS
+
+    def confirm_input(self) -> None:
+        name = self._settings.input_topic
+        if describe(self._admin, name) != self._topic:
+            raise InputChangedError(f"topic {name} was deleted, recreated or repartitioned")
 
     def close(self) -> None:
         """Leave the group, so that another instance takes over at once."""
@@ -111,8 +118,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._unanswered_since = self._unanswered_since or asked_at
         if time.monotonic() - self._topic_checked_at >= _TOPIC_CHECK_SECONDS:
             self._topic_checked_at = time.monotonic()
-            if describe(self._admin, name) != self._topic:
-                raise InputChangedError(f"topic {name} was deleted, recreated or repartitioned")
+            self.confirm_input()
         partitions = [TopicPartition(name, number) for number in self._topic.partitions]
         self.ends = Ends(asked_at, library.list_offsets(consumer, consumer.end_offsets, partitions, 2000))
         self._unanswered_since = None

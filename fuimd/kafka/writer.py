@@ -13,6 +13,7 @@ from fuimd.kafka.checkpoint import Checkpoint, Record
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
 from fuimd.kafka.errors import UnreachableError, raise_if_lasting
+from fuimd.kafka.member import InputChangedError
 from fuimd.model.errors import FuimdError
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,8 @@ class Writer:
                         break
                     if token != self.last_token:
                         raise SupersededError
+                # A consumer reads on from the same offset in a recreated topic, and notices nothing.
+                context.member.confirm_input()
                 log.debug("committing %d records of shard %s", len(records), checkpoint.shard)
                 self._transact(records, checkpoint, generation)
                 # commit_transaction can return normally without having committed.
@@ -64,7 +67,9 @@ class Writer:
             except Exception as error:
                 if self.closed.is_set() or isinstance(error, SupersededError):
                     raise SupersededError from None
-                if isinstance(error, FuimdError) and not isinstance(error, UnreachableError):
+                if isinstance(error, FuimdError | InputChangedError) and not isinstance(
+                    error, UnreachableError
+                ):
                     raise
                 context.status.transaction_errors += 1
                 log.warning("a transaction failed, and is tried again in %.2gs: %s", backoff, error)
