@@ -20,6 +20,11 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the chaos and fuzz tests at full length")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Every worker must collect the same ids, and gzip and zip put the time in their bytes."""
+    return argname if isinstance(val, bytes | bytearray) else None
+
+
 @pytest.fixture(scope="session")
 def long_run(request):
     return request.config.getoption("--long")
