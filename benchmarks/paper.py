@@ -1,7 +1,7 @@
 """The paper's experiments, in small."""
 
-from benchmarks.contenders import LIMIT_SECONDS, race, searcher, shown
-from benchmarks.report import Table
+from benchmarks.contenders import race, searcher, shown
+from benchmarks.report import Table, text
 from benchmarks.workloads import Case, Workloads
 
 _VARIANTS: dict[str, dict[str, bool]] = {
@@ -11,19 +11,24 @@ _VARIANTS: dict[str, dict[str, bool]] = {
     "no early exit": {"use_early_exit": False},
     "descending order": {"ascending": False},
 }
+_SECONDS = 90
 _FOODMART_TOTAL = 16_003_950
 
 
 def run(workloads: Workloads) -> None:
-    table = Table("Nodes visited by the paper's joins, with each bound off", "workload", *_VARIANTS, "fuimd")
+    table = Table("The paper's joins with each bound off: nodes and seconds", "workload", *_VARIANTS, "fuimd")
     cases = [Case("foodmart", "paper", _FOODMART_TOTAL / 1000), Case("mushroom", "paper", 3_277_493)]
     for case in workloads.available(cases):
         contenders = {
-            name: searcher(workloads, "joins", case, LIMIT_SECONDS, **switches)
+            name: searcher(workloads, "joins", case, _SECONDS, **switches)
             for name, switches in _VARIANTS.items()
         }
         runs = race(contenders | {"fuimd": searcher(workloads, "fuimd", case, threads=1)}, runs=1)
-        table.row(f"{case} at {case.min_utility:,.0f}", *(shown(each, "nodes") for each in runs.values()))
+        cells = (
+            f"{each.nodes:,} in {text(each.search)}" if each else shown(each, limit=_SECONDS)
+            for each in runs.values()
+        )
+        table.row(f"{case} at {case.min_utility:,.0f}", *cells)
 
     table = Table(
         "TPFU on foodmart", "threshold", "itemsets", "candidates: TPFU", "nodes: joins", "fuimd",

@@ -11,13 +11,6 @@ class Table:
 
 def text(cell: object) -> str:
     if isinstance(cell, float):
-        return (
-            f"{cell:,.0f}"
-            if cell >= 100
-            else f"{cell:.1f}"
-            if cell >= 10
-            else f"{cell:.2f}"
-            if cell >= 0.1
-            else f"{cell:.2g}"
-        )
+        style = ",.0f" if cell >= 100 else ".1f" if cell >= 10 else ".2f" if cell >= 0.1 else ".2g"
+        return format(cell, style)
     return f"{cell:,}" if isinstance(cell, int) else str(cell)

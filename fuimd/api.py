@@ -1,5 +1,6 @@
 """The Python API. Options are the command line's settings, as keyword arguments."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,55 +8,54 @@ from fuimd.engine.inline import InlineEngine
 from fuimd.engine.setup import Setup
 from fuimd.engine.values import OUTCOMES, Message
 from fuimd.ingest.catalogue_file import load_catalogue
-from fuimd.ingest.complaints import Complaints
+from fuimd.ingest.files import open_input, table_from_dicts, table_from_frame
 from fuimd.ingest.membership_file import load_membership
-from fuimd.ingest.messages import MessageDecoder
 from fuimd.miner.search import Miner
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
-from fuimd.model.errors import BadMessageError, InputError
+from fuimd.model.errors import InputError, SettingsError
 from fuimd.model.records import alert_record, itemset_record, result_header
 from fuimd.model.result import Alert, Result, Round
-from fuimd.settings.schema import Settings
+from fuimd.settings.schema import FILES, OUTPUT, SPECS, Settings
 from fuimd.settings.sources import make_settings
 from fuimd.window.sliding import snapshot_of
 
 
-def mine(baskets: Iterable[Mapping[str, Any]] | Any, **options: Any) -> Result:
+def mine(baskets: str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any, **options: Any) -> Result:
     """Search baskets once, as `fuimd mine` does.
 
-    `baskets` are dicts shaped like input messages, or a DataFrame with a row per line.
+    `baskets` is a file's path, a DataFrame with a row per line, or dicts shaped like input messages.
 
     >>> lines = [{"item": "tea", "quantity": 1, "amount": 3}, {"item": "jam", "quantity": 6, "amount": 12}]
     >>> [(str(each), each.utility) for each in mine([{"items": lines}], min_utility=10).itemsets]
     [('{jam.Middle, tea.Low}', 15.0), ('{jam.Middle}', 12.0)]
     """
-    settings = make_settings(**options)
+    settings = _settings_for("mine", options)
     catalogue = load_catalogue(settings)
     membership = load_membership(settings.membership, catalogue)
-    if hasattr(baskets, "columns"):
-        from fuimd.ingest.files import table_from_frame
-
-        table = table_from_frame(baskets, settings, catalogue)
-    else:
-        table = _table_of(baskets, settings, catalogue)
+    table = _read(baskets, settings, catalogue)
     miner = Miner.of(settings, catalogue.names_shown(table.names), streaming=False)
     return miner.mine(snapshot_of(table, membership))
 
 
-def _table_of(values: Iterable[object], settings: Settings, catalogue: Catalogue) -> BasketTable:
-    decoder = MessageDecoder(settings, catalogue)
-    baskets, seen = [], set()
-    for index, value in enumerate(values):
-        try:
-            basket = decoder.convert(value)
-        except BadMessageError as error:
-            raise InputError(f"baskets[{index}]: {error}") from None
-        identity = basket.identity()
-        if basket.items and not (identity and identity in seen):
-            seen.add(identity)
-            baskets.append(basket)
-    return BasketTable.from_baskets(baskets)
+def _read(baskets: Any, settings: Settings, catalogue: Catalogue) -> BasketTable:
+    if isinstance(baskets, str | os.PathLike):
+        return open_input(os.fspath(baskets), settings).table(catalogue)
+    if hasattr(baskets, "columns"):
+        return table_from_frame(baskets, settings, catalogue)
+    if isinstance(baskets, Iterable) and not isinstance(baskets, Mapping | bytes):
+        return table_from_dicts(baskets, settings, catalogue)
+    raise InputError(f"expected a path, a DataFrame or a list of baskets, got {type(baskets).__name__}")
+
+
+def _settings_for(command: str, options: Mapping[str, object]) -> Settings:
+    """An option that would have no effect is refused, as on the command line."""
+    settings = make_settings(**options)
+    for name in options:
+        section = SPECS[name].section
+        if command not in section.commands or section is OUTPUT or (section is FILES and command != "mine"):
+            raise SettingsError(f"{name} is not an option of {'mine' if command == 'mine' else 'Engine'}")
+    return settings
 
 
 class Engine:
@@ -70,10 +70,9 @@ class Engine:
     """
 
     def __init__(self, **options: Any) -> None:
-        settings = make_settings(**options)
+        settings = _settings_for("replay", options)
         self._setup = Setup(settings, load_catalogue(settings))
         self._engine = InlineEngine(self._setup)
-        self._complaints = Complaints()
         self._pushed = 0
 
     @property
@@ -89,18 +88,11 @@ class Engine:
         """
         message = Message(0, self._pushed, self._setup.decoder.convert(basket))
         self._pushed += 1
-        return self._collect(self._engine.push(message))
+        return list(self._engine.push(message))
 
     def finish(self) -> list[Round | Alert]:
         """Say that the stream has ended, and return the rounds that were waiting for time to pass."""
-        return self._collect(self._engine.finish())
-
-    def _collect(self, outputs: Iterable[Round | Alert]) -> list[Round | Alert]:
-        collected = list(outputs)
-        for message in self._engine.take_refused():
-            assert message.problem is not None
-            self._complaints.note(f"basket {message.offset}", message.problem)
-        return collected
+        return list(self._engine.finish())
 
 
 def to_record(output: Result | Alert) -> dict[str, Any]:

@@ -121,11 +121,12 @@ def test_messages_through_the_engine(options, long_run):
         message = {"schema": {}, "payload": message} if chance.random() < 0.1 else message
         data = json.dumps(mutate_value(message, chance) if chance.random() < 0.6 else message).encode()
         data = mutate_bytes(data, chance) if chance.random() < 0.3 else data
-        for output in engine.push(Message.decode(setup.decoder, data, 0, offset)):
+        decoded = Message.decode(setup.decoder, data, 0, offset)
+        for output in engine.push(decoded):
             if isinstance(output, fuimd.Round):
                 rounds += 1
                 assert math.isfinite(json.loads(split_result(output, 10**6)[0])["total_utility"])
-        assert all(str(each.problem).encode(errors="replace") for each in engine.take_refused())
+        assert decoded.problem is None or str(decoded.problem)
     list(engine.finish())
     assert rounds > 5
     assert engine.intake.outcomes.total() == count

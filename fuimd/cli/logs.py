@@ -21,13 +21,8 @@ class _Handler(logging.Handler):
             entry = {"time": time, "level": level, "logger": record.name, "message": message}
             line = json.dumps(entry | ({"traceback": trace} if trace else {}))
         else:
-            lead = (
-                f"{time} {level.upper()} "
-                if self._style == "text"
-                else ""
-                if level == "info"
-                else f"{level}: "
-            )
+            bare_lead = "" if level == "info" else f"{level}: "
+            lead = f"{time} {level.upper()} " if self._style == "text" else bare_lead
             line = lead + printable(message) + (f"\n{trace}" if trace else "")
         # Looked up each time, since a progress bar takes the stream over while it shows.
         sys.stderr.write(line + "\n")

@@ -17,7 +17,6 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.engine.setup import Setup
     from fuimd.engine.values import OUTCOMES, Message
     from fuimd.ingest.catalogue_file import load_catalogue
-    from fuimd.ingest.complaints import Complaints
     from fuimd.ingest.files import open_input
 
     output, plan = Output(settings.format, rounds=True), Plan.of(settings)
@@ -33,21 +32,12 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         setup, total, unit = Setup(settings, catalogue, table.names), len(table), "basket"
         messages = (Message(0, number, basket) for number, basket in enumerate(table, 1))
 
-    engine, complaints = InlineEngine(setup), Complaints()
-
-    def complain() -> None:
-        for message in engine.take_refused():
-            assert message.problem is not None
-            complaints.note(f"{source.name}, {unit} {message.offset}", message.problem)
-
+    engine = InlineEngine(setup, f"{source.name}, {unit}")
     for message in tracked(messages, "Replaying", total):
         for each in engine.push(message):
             output.write(each)
-        complain()
     for each in engine.finish():
         output.write(each)
-    complain()
-    complaints.flush()
 
     outcomes = engine.intake.outcomes
     report_left_out(setup.decoder.left_out)

@@ -9,7 +9,7 @@ from fuimd.engine.values import Due, Message
 from fuimd.model.basket import Basket
 from fuimd.model.result import WindowBounds
 from fuimd.model.units import NO_TIME
-from fuimd.window.vocabulary import Shapes
+from fuimd.window.shapes import Shapes
 
 
 class CountIntake(Intake):
@@ -37,7 +37,7 @@ class CountIntake(Intake):
         keys, self._due_keys = self._due_keys, []
         return [self._close(key, self._groups[key]) for key in keys]
 
-    def run_on(self, silence: int, now: int, time_elsewhere: int | None) -> None:
+    def run_on(self, now: int, time_elsewhere: int | None) -> None:
         """A count window does not drain."""
 
     def finish(self) -> None:

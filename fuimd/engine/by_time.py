@@ -60,8 +60,8 @@ class TimeIntake(Intake):
         ):
             self._since[basket.group] = basket.time
 
-    def run_on(self, silence: int, now: int, time_elsewhere: int | None) -> None:
-        self.clock.run_on(silence, now)
+    def run_on(self, now: int, time_elsewhere: int | None) -> None:
+        self.clock.run_on(now)
         self._settle_held(admit_rest=True)
         if time_elsewhere is not None and self.next_end is not None:
             self.clock.move_to(time_elsewhere)

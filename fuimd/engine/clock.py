@@ -14,6 +14,7 @@ class EventClock:
     def __init__(self, window: int) -> None:
         self.time: int | None = None
         self.silence = 0
+        """How long no new basket has come. The caller keeps it up to date."""
         self._anchor: int | None = None
         self._votes: deque[int] = deque(maxlen=WITNESSES)
         self._small_step = min(window // 4, _LONGEST_STEP)
@@ -27,7 +28,6 @@ class EventClock:
 
     def observe(self, time: int) -> None:
         self._votes.append(time)
-        self.silence = 0
         if self.time is not None and self.time <= time <= self.time + self._small_step:
             self.time = self._anchor = time
         elif self.time is not None and time < self.time:
@@ -38,14 +38,13 @@ class EventClock:
                 if self.time is not None and vote <= self.time + self._small_step:
                     self._trust(vote)
 
-    def run_on(self, silence: int, now: int) -> None:
-        """The feed has been quiet for `silence`. Let that much time pass, but never past `now`."""
-        self.silence = silence
+    def run_on(self, now: int) -> None:
+        """Let as much time pass as the silence has lasted, but never past `now`."""
         if self._votes:
             # No more witnesses are coming, so two will do.
             self._trust(min(list(self._votes)[-2:]))
         if self._anchor is not None:
-            self.move_to(min(self._anchor + silence, now))
+            self.move_to(min(self._anchor + self.silence, now))
 
     def trust_last(self) -> None:
         """The feed has ended, so nothing can contradict its last basket."""

@@ -9,8 +9,9 @@ import numpy as np
 from fuimd.engine.plan import Plan
 from fuimd.engine.values import Message
 from fuimd.model.basket import Basket, BasketTable
-from fuimd.window.sliding import Tags, Window
-from fuimd.window.vocabulary import Shapes
+from fuimd.window.segment import PLACE_COLUMNS, Baskets
+from fuimd.window.shapes import Shapes
+from fuimd.window.sliding import Window
 
 # A large batch spreads its fixed cost, but one waits in each of what may be thousands of groups.
 _BATCH_LINES, _BATCH_LINES_PER_GROUP = 6144, 1024
@@ -41,14 +42,14 @@ class Group:
         self._plan = plan
         self._first_offsets: dict[int, int] | None = None
         self._batch: list[Basket] = []
-        self._tags: list[tuple[int, int, int, int, int]] = []
+        self._places: list[tuple[int, int, int, int, int]] = []
         self._batch_lines = 0
         self._batch_limit = _BATCH_LINES_PER_GROUP if plan.group_by else _BATCH_LINES
 
     def add(self, message: Message, basket: Basket, identity: int, position: int) -> bool:
         """Return whether the batch is full, in which case the caller should slide."""
         self._batch.append(basket)
-        self._tags.append((position, basket.time, identity, message.partition, message.offset))
+        self._places.append((position, basket.time, identity, message.partition, message.offset))
         self._batch_lines += len(basket.items)
         if identity:
             self.positions[identity] = position
@@ -60,9 +61,9 @@ class Group:
     def slide(self, end: int) -> None:
         """Make the window end just before a position."""
         if self._batch:
-            tags = np.fromiter(chain.from_iterable(self._tags), np.int64).reshape(-1, len(Tags._fields))
-            self.window.add(BasketTable.from_baskets(self._batch), Tags._make(tags.T))
-            self._batch, self._tags, self._batch_lines = [], [], 0
+            places = np.fromiter(chain.from_iterable(self._places), np.int64).reshape(-1, PLACE_COLUMNS)
+            self.window.add(BasketTable.from_baskets(self._batch), Baskets.placed(places))
+            self._batch, self._places, self._batch_lines = [], [], 0
         start = end - self._plan.window.size
         for segment in self.window.slide(start - self._plan.baseline, start, end):
             for identity in segment.baskets.identity.tolist():
@@ -74,9 +75,9 @@ class Group:
     def first_offsets(self) -> dict[int, int]:
         """The least offset held, by partition. Kept, since each checkpoint asks every group."""
         if self._first_offsets is None:
-            places = [place for segment in self.window.segments for place in segment.first_offsets.items()]
-            places += [tags[-2:] for tags in self._tags]
-            self._first_offsets = dict(sorted(places, reverse=True))
+            held = [first for segment in self.window.segments for first in segment.first_offsets.items()]
+            held += [place[-2:] for place in self._places]
+            self._first_offsets = dict(sorted(held, reverse=True))
         return self._first_offsets
 
     def size(self) -> Size:

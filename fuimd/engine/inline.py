@@ -4,28 +4,38 @@ from collections.abc import Iterator
 
 from fuimd.engine.setup import Setup
 from fuimd.engine.values import Message
+from fuimd.ingest.complaints import Complaints
 from fuimd.model.result import Alert, Round
 
 
 class InlineEngine:
-    """The engine on one thread, with no wall clock: every round is mined as it falls due."""
+    """The engine on one thread, with no wall clock: every round is mined as it falls due.
 
-    def __init__(self, setup: Setup) -> None:
+    Refused messages are logged as `place`, followed by their offset.
+    """
+
+    def __init__(self, setup: Setup, place: str = "basket") -> None:
         self.intake = setup.intake()
         self.reporter = setup.reporter()
+        self._place, self._complaints = place, Complaints()
 
     def push(self, message: Message) -> Iterator[Round | Alert]:
         self.intake.add(message, None)
         self.intake.forget_offsets()
+        self._complain()
         return self._report()
 
     def finish(self) -> Iterator[Round | Alert]:
         self.intake.finish()
+        self._complain()
+        self._complaints.flush()
         return self._report()
 
-    def take_refused(self) -> list[Message]:
-        refused, self.intake.refused = self.intake.refused, []
-        return refused
+    def _complain(self) -> None:
+        for message in self.intake.refused:
+            assert message.problem is not None
+            self._complaints.note(f"{self._place} {message.offset}", message.problem)
+        self.intake.refused.clear()
 
     def _report(self) -> Iterator[Round | Alert]:
         while dues := self.intake.next_due(None):

@@ -11,7 +11,7 @@ from fuimd.engine.values import Due, Message
 from fuimd.model.basket import Basket
 from fuimd.model.errors import BadMessageError
 from fuimd.model.text import quoted
-from fuimd.window.vocabulary import Shapes
+from fuimd.window.shapes import Shapes
 
 
 class Intake(ABC):
@@ -61,8 +61,8 @@ class Intake(ABC):
         """The rounds of the next step, one for each key that has one."""
 
     @abstractmethod
-    def run_on(self, silence: int, now: int, time_elsewhere: int | None) -> None:
-        """All input is read, and no basket has come for `silence`."""
+    def run_on(self, now: int, time_elsewhere: int | None) -> None:
+        """All input is read, and the feed has gone quiet."""
 
     @abstractmethod
     def finish(self) -> None:

@@ -14,7 +14,7 @@ from fuimd.ingest.messages import MessageDecoder
 from fuimd.miner.search import Miner
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
-from fuimd.window.vocabulary import Shapes
+from fuimd.window.shapes import Shapes
 
 
 class Setup:

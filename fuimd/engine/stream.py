@@ -49,7 +49,7 @@ class Stream:
         self.dues: dict[str | None, Due] = {}
         self._start, self._every_round = start, every_round
         self._lost = set(start.lost)
-        self._silence, self._last_tick, self._baskets_seen = 0, now, 0
+        self._last_tick, self._baskets_seen = now, 0
         self._letters_counted = self._letter_bytes = 0
         # The order in which live partitions were merged cannot be told from the log, but a count window
         # depends on it. Recovery keeps to these cuts, and so to the order at the scale of rounds.
@@ -78,12 +78,13 @@ class Stream:
 
     def advance(self, now: int, *, connected: bool = True, time_elsewhere: int | None = None) -> None:
         """Take in all the messages that may be taken, and collect the rounds that fall due."""
+        intake, clock = self.intake, self.intake.clock
         # Silence counts only while it is witnessed: not in an outage, nor while the process is paused.
-        self._silence += min(max(now - self._last_tick, 0), _LONGEST_TICK) if connected else 0
+        if connected and not self.recovering:
+            clock.silence += min(max(now - self._last_tick, 0), _LONGEST_TICK)
         self._last_tick = now
         if self.recovering and not self._recover(now):
             return
-        intake = self.intake
         if not self._collect(now):
             return
         for message in self.merger.release():
@@ -91,9 +92,9 @@ class Stream:
             if (intake.may_be_due or intake.refused) and not self._collect(now):
                 break
         if self._baskets_seen != intake.new_baskets:
-            self._baskets_seen, self._silence = intake.new_baskets, 0
-        elif connected and self._silence >= intake.plan.idle_timeout and self._is_drained():
-            intake.run_on(self._silence, now, time_elsewhere)
+            self._baskets_seen, clock.silence = intake.new_baskets, 0
+        elif connected and clock.silence >= intake.plan.idle_timeout and self._is_drained():
+            intake.run_on(now, time_elsewhere)
             self._collect(now)
 
     def take_batch(self) -> Batch:
@@ -145,7 +146,7 @@ class Stream:
         if self._lost and intake.clock.time is not None:
             intake.lost_until = max(intake.lost_until or 0, intake.clock.time + 1)
         intake.outcomes = Counter()
-        self.recovering, self._silence = False, intake.clock.silence
+        self.recovering = False
         self._baskets_seen = intake.new_baskets
         return True
 

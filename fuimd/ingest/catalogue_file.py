@@ -1,12 +1,11 @@
 """The catalogue that --prices, --level and --exclude describe."""
 
 import logging
-import unicodedata
 from dataclasses import replace
 
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import SettingsError
-from fuimd.model.text import printable
+from fuimd.model.text import printable, tidy
 from fuimd.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -26,5 +25,5 @@ def load_catalogue(settings: Settings) -> Catalogue:
     if by_category and not catalogue.categories:
         lack = f"{settings.prices} has none" if settings.prices else "give --prices FILE"
         raise SettingsError(f"--level category needs a table with the columns item and category: {lack}")
-    excluded = frozenset(unicodedata.normalize("NFC", word) for word in settings.exclude)
+    excluded = frozenset(map(tidy, settings.exclude))
     return replace(catalogue, excluded=excluded, by_category=by_category)

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import unicodedata
 from itertools import pairwise
 from math import inf, isinf
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import SettingsError, suggestion
 from fuimd.model.membership import CRISP, PAPER, Membership, Region, Regions, three_regions
-from fuimd.model.text import printable, quoted
+from fuimd.model.text import printable, quoted, tidy
 from fuimd.model.units import MAX_QUANTITY, MICRO
 from fuimd.settings.sources import names_a_file, read_toml
 
@@ -66,7 +65,7 @@ def _section(section: object, place: str) -> dict[str, Regions]:
         raise SettingsError(f"{place}: expected a table of names, each with its regions")
     found = {}
     for key, value in section.items():
-        name = unicodedata.normalize("NFC", key)
+        name = tidy(key)
         if name in found:
             raise SettingsError(f"{place}: {quoted(name)} stands twice")
         found[name] = _regions(value, f"{place}.{quoted(key)}")

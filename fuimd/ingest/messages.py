@@ -1,25 +1,22 @@
 """One JSON message in, one netted basket out."""
 
-import codecs
 from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 import msgspec
 
+from fuimd.ingest.envelopes import refusal, unwrap
 from fuimd.ingest.field_map import FieldMap
 from fuimd.ingest.timestamps import parse_time
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import NOT_BOUGHT, Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError
 from fuimd.model.text import quoted, tidy
-from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY, MAX_TIME, MICRO, NO_TIME
+from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY, MAX_TIME, NO_TIME, ROUNDS_TO_ZERO
 from fuimd.settings.schema import Settings
 
-_LEAST_QUANTITY = 0.5 / MICRO
-_SCHEMA_REGISTRY_PREFIX = 5
 _NAMES_KEPT = 1 << 16
-_ONLY_JSON = "fuimd reads only JSON, so convert the topic first"
 
 
 class MessageDecoder:
@@ -52,7 +49,7 @@ class MessageDecoder:
                 pass  # The general path unwraps it, or says what is wrong.
             else:
                 return self._basket(message, record_time)
-        value = _unwrap(data)
+        value = unwrap(data)
         return None if value is None else self.convert(value, record_time)
 
     def convert(self, value: object, record_time: int = NO_TIME) -> Basket:
@@ -64,7 +61,7 @@ class MessageDecoder:
         try:
             message = msgspec.convert(value, self._type, strict=False)
         except (ValueError, msgspec.MsgspecError, OverflowError, RecursionError) as error:
-            raise _explain(str(error)) from None
+            raise refusal(str(error)) from None
         return self._basket(message, record_time)
 
     def _basket(self, message: Any, record_time: int) -> Basket:
@@ -77,7 +74,7 @@ class MessageDecoder:
             items.append(names[line.item])
             quantities.append(quantity)
             amounts.append(amount)
-            if quantity <= _LEAST_QUANTITY:
+            if quantity <= ROUNDS_TO_ZERO:
                 all_bought = False
             if amount is None:
                 all_totalled = False
@@ -115,7 +112,7 @@ class MessageDecoder:
         net_quantities: dict[str, float] = {}
         net_amounts: dict[str, float] = {}
         for item, (quantity, amount, lines) in sums.items():
-            if quantity <= _LEAST_QUANTITY:
+            if quantity <= ROUNDS_TO_ZERO:
                 self.left_out[NOT_BOUGHT] += lines
                 continue
             mined = catalogue.categories[item] if catalogue.by_category else item
@@ -176,53 +173,3 @@ def _priced(lines: list[Any]) -> list[float]:
     if max(amounts) > MAX_AMOUNT or min(amounts) < -MAX_AMOUNT:
         raise BadMessageError("invalid", f"a line's quantity × unit_price is past ±{MAX_AMOUNT:g}")
     return amounts
-
-
-def _unwrap(data: bytes) -> object:
-    """Parse JSON, less Schema Registry's prefix and Kafka Connect's envelope."""
-    if data.startswith(b"Obj\x01"):
-        raise BadMessageError("not_json", f"this is an Avro container; {_ONLY_JSON}")
-    if data.startswith(b"\0") and len(data) > _SCHEMA_REGISTRY_PREFIX:
-        data = data[_SCHEMA_REGISTRY_PREFIX:]
-        if not data.lstrip().startswith(b"{"):
-            raise BadMessageError(
-                "not_json", f"this looks like Avro or Protobuf from Schema Registry; {_ONLY_JSON}"
-            )
-    value = _parse(data.removeprefix(codecs.BOM_UTF8))
-    if isinstance(value, dict) and "payload" in value and "schema" in value:
-        payload = value["payload"]
-        return _parse(payload.encode()) if isinstance(payload, str) else payload
-    if value is None:
-        raise BadMessageError("invalid", "expected an object with `items`, got null")
-    return value
-
-
-def _parse(data: bytes) -> object:
-    try:
-        return msgspec.json.decode(data)
-    except UnicodeDecodeError:
-        raise BadMessageError("not_json", "the message is not valid UTF-8") from None
-    except RecursionError:
-        raise BadMessageError("not_json", "the JSON is nested too deeply") from None
-    except msgspec.ValidationError as error:
-        raise _explain(str(error)) from None
-    except (ValueError, msgspec.MsgspecError) as error:
-        detail = str(error)
-        if any(byte < 32 and byte not in b"\t\r\n" for byte in data[:64]):
-            detail = f"this is binary, perhaps Avro or Protobuf; {_ONLY_JSON}"
-        elif b"NaN" in data or b"Infinity" in data:
-            detail += "; JSON has no NaN or Infinity"
-        raise BadMessageError("not_json", detail) from None
-
-
-def _explain(problem: str) -> BadMessageError:
-    """Turn msgspec's complaint, which names the place, into a refusal that names the option."""
-    if "`array` of length <=" in problem:
-        return BadMessageError("too_large", f"too many lines for --max-lines: {problem}")
-    if "`str` of length <=" in problem:
-        return BadMessageError("too_large", f"a name is past --max-name-length: {problem}")
-    if "`float` >=" in problem or "`float` <=" in problem:
-        return BadMessageError("invalid", f"a number is absurd, infinite or NaN: {problem}")
-    if "missing required field" in problem:
-        problem += "; --field reads messages of another shape"
-    return BadMessageError("invalid", problem)

@@ -3,10 +3,8 @@
 import contextlib
 import json
 import logging
-import ssl
 import time
 from collections import deque
-from pathlib import Path
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
@@ -14,6 +12,7 @@ from kafka.net.compat import KafkaNetClient
 
 from fuimd.kafka import library
 from fuimd.kafka.errors import ClusterError, UnreachableError, lasting
+from fuimd.kafka.security import security_config
 from fuimd.model.errors import FuimdError, SettingsError, suggestion
 from fuimd.settings.schema import Settings
 
@@ -55,13 +54,14 @@ class Clients:
     def __init__(self, settings: Settings) -> None:
         self.servers = ",".join(settings.bootstrap_servers)
         self._options = _passed_through(settings.kafka_option)
+        check_hostname = bool(self._options.get("ssl_check_hostname", True))
         self._common = {
             "bootstrap_servers": list(settings.bootstrap_servers),
             # The assignor sorts members by this, so the oldest instance keeps partition 0.
             "client_id": f"fuimd-{time.time_ns() // 1_000_000}",
             "bootstrap_timeout_ms": 5000,
             "reconnect_backoff_max_ms": 2000,
-            **_security(settings, check_hostname=bool(self._options.get("ssl_check_hostname", True))),
+            **security_config(settings, check_hostname=check_hostname),
         }
 
     @property
@@ -147,58 +147,3 @@ def _passed_through(options: dict[str, str]) -> dict[str, Any]:
             kind = "true or false" if isinstance(defaults[key], bool) else "a number"
             raise SettingsError(f"--kafka-option {key}: expected {kind}")
     return parsed
-
-
-def _security(settings: Settings, *, check_hostname: bool) -> dict[str, Any]:
-    protocol = settings.security_protocol
-    config: dict[str, Any] = {"security_protocol": protocol}
-    password = _secret(settings.sasl_password, settings.sasl_password_file, "--sasl-password-file")
-    if protocol.startswith("SASL"):
-        if not settings.sasl_username or not password:
-            raise SettingsError(
-                f"{protocol} needs --sasl-username, and FUIMD_SASL_PASSWORD or --sasl-password-file"
-            )
-        config["sasl_mechanism"] = settings.sasl_mechanism
-        config |= {"sasl_plain_username": settings.sasl_username, "sasl_plain_password": password}
-    elif settings.sasl_username:
-        raise SettingsError("--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
-    if protocol.endswith("SSL"):
-        config["ssl_context"] = _tls_context(settings, check_hostname)
-    elif settings.ssl_cafile or settings.ssl_certfile:
-        raise SettingsError("the --ssl-* files need --security-protocol SSL or SASL_SSL")
-    return config
-
-
-def _tls_context(settings: Settings, check_hostname: bool) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname = check_hostname
-    try:
-        if settings.ssl_cafile:
-            context.load_verify_locations(settings.ssl_cafile)
-        else:
-            context.load_default_certs()
-    except OSError as error:
-        raise SettingsError(f"--ssl-cafile {settings.ssl_cafile}: {error}") from None
-    if settings.ssl_certfile:
-        password = _secret(settings.ssl_password, settings.ssl_password_file, "--ssl-password-file")
-        try:
-            # Without a password OpenSSL would wait for one on the terminal.
-            context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password or "")
-        except (OSError, ValueError) as error:
-            raise SettingsError(
-                f"--ssl-certfile {settings.ssl_certfile}: cannot load it or its key (password?): {error}"
-            ) from None
-    return context
-
-
-def _secret(value: str | None, path: str | None, option: str) -> str | None:
-    if path is None:
-        return value
-    if value is not None:
-        raise SettingsError(f"{option} is set, and so is the password itself; keep one")
-    try:
-        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except OSError as error:
-        raise SettingsError(f"{option} {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{option} {path}: not UTF-8 text") from None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fuimd.engine.setup import Setup
-from fuimd.kafka.checkpoint import CheckpointLog
+from fuimd.kafka.checkpoint_log import CheckpointLog
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.member import Member
 from fuimd.kafka.status import Observer, Status

@@ -11,11 +11,11 @@ from kafka import errors
 
 from fuimd.engine.setup import Setup
 from fuimd.kafka import topics
-from fuimd.kafka.checkpoint import CheckpointLog
+from fuimd.kafka.checkpoint_log import CheckpointLog
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.context import Context
-from fuimd.kafka.errors import UnreachableError, raise_if_lasting
-from fuimd.kafka.member import InputChangedError, Member
+from fuimd.kafka.errors import InputChangedError, UnreachableError, raise_if_lasting
+from fuimd.kafka.member import Member
 from fuimd.kafka.recovery import fingerprint
 from fuimd.kafka.session import Session
 from fuimd.kafka.status import Observer, Status
@@ -31,6 +31,7 @@ class Daemon:
         self._setup, self._status, self._observer = setup, status, observer
         self._topics = topics.Topics.of(setup.settings)
         self._clients = Clients(setup.settings)
+        self._settings_used = fingerprint(setup)
 
     def run(self, stop: threading.Event) -> None:
         """Return when `stop` is set. Raises FuimdError for a fault that needs an operator."""
@@ -77,6 +78,6 @@ class Daemon:
             member = stack.enter_context(contextlib.closing(Member(clients, settings, admin, source)))
             log.info("connected to %s as a member of group %s", clients.servers, settings.group_id)
             yield Context(
-                self._setup, fingerprint(self._setup), clients, names, source, limits, member, checkpoints,
+                self._setup, self._settings_used, clients, names, source, limits, member, checkpoints,
                 self._status, self._observer,
             )  # fmt: skip

@@ -23,6 +23,14 @@ class UnreachableError(FuimdError):
     exit_code = 3
 
 
+class InputChangedError(Exception):
+    """The input topic was deleted, made again or given more partitions."""
+
+
+class SupersededError(Exception):
+    """Another instance has worked on the shard, so what this one holds is out of date."""
+
+
 def lasting(error: BaseException, doing: str) -> ClusterError | None:
     """Explain an error that retrying cannot mend. `doing` names the action and its resource."""
     if isinstance(error, errors.SaslAuthenticationFailedError):

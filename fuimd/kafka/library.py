@@ -1,5 +1,6 @@
 """Every use of kafka-python's private parts. Each works round a fault of version 3.0."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,10 +20,28 @@ def abandon(producer: Any) -> None:
     producer._sender.join(2)
 
 
+def commit(producer: Any, offsets: dict[Any, Any], generation: Any, seconds: float) -> None:
+    """send_offsets_to_transaction and commit_transaction, but with an end to the wait.
+
+    The originals wait for ever on a broker that is down, even after the producer is closed.
+    """
+    manager, sender = producer._transaction_manager, producer._sender
+    deadline = time.monotonic() + seconds
+
+    def wait_for(result: Any) -> None:
+        sender.wakeup()
+        while not result.wait(timeout_ms=100):
+            if time.monotonic() > deadline or not sender.is_alive():
+                raise errors.KafkaTimeoutError(f"the transaction did not end within {seconds:g}s")
+
+    wait_for(manager.send_offsets_to_transaction(offsets, generation))
+    wait_for(manager.begin_commit())
+
+
 def keep_membership(consumer: Any, timeout_ms: int) -> None:
     """The group's part of poll(), which returns as soon as a join is done.
 
-    A poll() that times out in the middle of a join may never collect its result.
+    A poll() that times out in the middle of a join for new metadata never collects its result.
     """
     if not consumer._coordinator.poll(timeout_ms=timeout_ms):
         consumer._coordinator.request_rejoin()

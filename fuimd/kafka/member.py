@@ -15,7 +15,7 @@ from kafka.coordinator.assignors.range import RangePartitionAssignor
 
 from fuimd.kafka import library
 from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import UnreachableError, lasting
+from fuimd.kafka.errors import InputChangedError, UnreachableError, lasting
 from fuimd.kafka.topics import Topic, describe
 from fuimd.settings.schema import Settings
 
@@ -38,10 +38,6 @@ class Ends(NamedTuple):
     asked_at: float
     """By time.time, before the request left."""
     offsets: dict[int, int]
-
-
-class InputChangedError(Exception):
-    """The input topic was deleted, made again or given more partitions."""
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]

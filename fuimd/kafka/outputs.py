@@ -3,8 +3,7 @@
 import msgspec
 
 from fuimd.engine.values import Message
-from fuimd.kafka.checkpoint import Record
-from fuimd.kafka.topics import Topics
+from fuimd.kafka.topics import Record, Topics
 from fuimd.model.records import alert_record, split_result
 from fuimd.model.result import Alert, Round
 

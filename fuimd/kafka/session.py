@@ -11,13 +11,14 @@ from fuimd.engine.group import Size
 from fuimd.kafka import library, sharing
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
+from fuimd.kafka.errors import SupersededError
 from fuimd.kafka.fetcher import Fetcher
 from fuimd.kafka.publisher import Publisher
 from fuimd.kafka.recovery import Input
 from fuimd.kafka.shard import Shard
 from fuimd.kafka.status import Phase
 from fuimd.kafka.survey import Survey
-from fuimd.kafka.writer import SupersededError, Writer
+from fuimd.kafka.writer import Writer
 
 log = logging.getLogger(__name__)
 

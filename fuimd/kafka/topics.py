@@ -50,6 +50,16 @@ class Topic(NamedTuple):
     partitions: tuple[int, ...]
 
 
+class Record(NamedTuple):
+    """A record to be written."""
+
+    topic: str
+    key: bytes | None
+    value: bytes
+    headers: list[tuple[str, bytes]]
+    partition: int | None = None
+
+
 def describe(admin: Any, name: str) -> Topic | None:
     """Return None if the topic does not exist."""
     (reply,) = admin.describe_topics([name])

@@ -2,28 +2,29 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from concurrent.futures import wait
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
-from fuimd.kafka.background import in_background
-from fuimd.kafka.checkpoint import Checkpoint, Record
+from fuimd.kafka import library
+from fuimd.kafka.checkpoint import Checkpoint
 from fuimd.kafka.clients import discard
 from fuimd.kafka.context import Context
-from fuimd.kafka.errors import UnreachableError, raise_if_lasting
-from fuimd.kafka.member import InputChangedError
-from fuimd.model.errors import FuimdError
+from fuimd.kafka.errors import (
+    CheckpointError,
+    ClusterError,
+    InputChangedError,
+    SupersededError,
+    raise_if_lasting,
+)
+from fuimd.kafka.topics import Record
+from fuimd.model.errors import SettingsError
 
 log = logging.getLogger(__name__)
 
 TRANSACTION_SECONDS = 60
 _LONGEST_BACKOFF = 5.0
-
-
-class SupersededError(Exception):
-    """Another instance has worked on the shard, so what this one holds is out of date."""
+_PAST_RETRYING = (CheckpointError, ClusterError, InputChangedError, SettingsError, SupersededError)
 
 
 class Writer:
@@ -65,11 +66,9 @@ class Writer:
                 context.checkpoints.read_until_seen(checkpoint)
                 break
             except Exception as error:
-                if self.closed.is_set() or isinstance(error, SupersededError):
+                if self.closed.is_set():
                     raise SupersededError from None
-                if isinstance(error, FuimdError | InputChangedError) and not isinstance(
-                    error, UnreachableError
-                ):
+                if isinstance(error, _PAST_RETRYING):
                     raise
                 context.status.transaction_errors += 1
                 log.warning("a transaction failed, and is tried again in %.2gs: %s", backoff, error)
@@ -113,33 +112,18 @@ class Writer:
             TopicPartition(topic, number): OffsetAndMetadata(state.position, "", -1)
             for number, state in checkpoint.intake.partitions.items()
         }
-
-        def transaction() -> None:
-            doing = "write to " + ", ".join(dict.fromkeys(record.topic for record in records))
-            try:
-                producer.begin_transaction()
-                sends = [
-                    producer.send(each.topic, each.value, each.key, each.headers, each.partition)
-                    for each in records
-                ]
-                # A failed send does not fail the commit, so each is checked.
-                for send in sends:
-                    send.get(TRANSACTION_SECONDS)
-                doing = f"commit offsets of {topic} in group {generation.group_id}"
-                producer.send_offsets_to_transaction(offsets, generation)
-                producer.commit_transaction()
-            except errors.KafkaError as error:
-                raise_if_lasting(error, doing)
-                raise
-
-        self._with_watchdog(transaction)
-
-    def _with_watchdog(self, work: Callable[[], None]) -> None:
-        """Commits wait for ever on a broker that is down, so they run on a thread that can be left behind."""
-        outcome = in_background(work, "transaction")
-        for _ in range(10 * TRANSACTION_SECONDS):
-            if wait([outcome], 0.1).done:
-                return outcome.result()
-            if self.closed.is_set():
-                break
-        raise errors.KafkaTimeoutError(f"the transaction did not end within {TRANSACTION_SECONDS}s")
+        doing = "write to " + ", ".join(dict.fromkeys(record.topic for record in records))
+        try:
+            producer.begin_transaction()
+            sends = [
+                producer.send(each.topic, each.value, each.key, each.headers, each.partition)
+                for each in records
+            ]
+            # A failed send does not fail the commit, so each is checked.
+            for send in sends:
+                send.get(TRANSACTION_SECONDS)
+            doing = f"commit offsets of {topic} in group {generation.group_id}"
+            library.commit(producer, offsets, generation, TRANSACTION_SECONDS)
+        except errors.KafkaError as error:
+            raise_if_lasting(error, doing)
+            raise

@@ -104,9 +104,7 @@ class _Farm:
         try:
             while self._running or (self._queue and progress.may_go_on()):
                 if shared is None or shared.status != "finished":
-                    shared = client.scatter([_Shared(problem, root)], broadcast=True, hash=False, timeout=5)[
-                        0
-                    ]
+                    shared = client.scatter(_Shared(problem, root), broadcast=True, hash=False, timeout=5)
                 while self._queue and len(self._running) < 2 * slots and progress.may_go_on():
                     batch = self._queue[0]
                     threshold = progress.best.threshold

@@ -43,6 +43,8 @@ RULES = _record(
 )  # fmt: skip
 COUNTS = _record(nodes=np.int64, found=np.int64, found_items=np.int64, visited=np.int64, pruned=np.int64)
 
+MAX_ENTRIES = 2**31 - 2**20
+"""Indexes are 32-bit, and numba checks no bounds."""
 LONGEST_RANKED = 16
 """Up to this many places left in an itemset, bounds count only the largest remaining amounts."""
 

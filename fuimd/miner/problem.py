@@ -6,7 +6,8 @@ from math import floor, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from fuimd.miner.layout import RULES, Arena
+from fuimd.miner.layout import MAX_ENTRIES, RULES, Arena
+from fuimd.model.errors import FuimdError
 from fuimd.model.limits import Limits
 from fuimd.model.membership import ANY_QUANTITY, Membership
 from fuimd.window.compiled import Records, kernel, records
@@ -79,7 +80,13 @@ def basket_rows(snapshot: Snapshot, problem: Problem) -> Arena:
     """A row per basket, with the entries of the chosen fuzzy items in search order."""
     numbers = np.full(len(snapshot.sums.baskets), -1, np.int32)
     numbers[problem.fuzzy_items] = np.arange(len(problem.fuzzy_items))
-    arena = Arena.empty(snapshot.baskets, int(snapshot.sums.baskets[problem.fuzzy_items].sum()), 0)
+    entries = int(snapshot.sums.baskets[problem.fuzzy_items].sum())
+    if entries > MAX_ENTRIES:
+        raise FuimdError(
+            f"the search would hold {entries:,} entries, and its limit is {MAX_ENTRIES:,}; "
+            "use a smaller --window or file, --group-by, or a higher --min-utility"
+        )
+    arena = Arena.empty(snapshot.baskets, entries, 0)
     row_top = entry_top = 0
     for segment in snapshot.segments:
         items = numbers[segment.fuzzy_items]

@@ -10,7 +10,7 @@ import numpy as np
 from fuimd.miner import kernels
 from fuimd.miner.best import Best
 from fuimd.miner.found import Found
-from fuimd.miner.layout import LINK, NODE, Arena, Scratch
+from fuimd.miner.layout import LINK, MAX_ENTRIES, NODE, Arena, Scratch
 from fuimd.miner.problem import Problem, set_threshold
 from fuimd.model.result import IncompleteReason
 from fuimd.window.compiled import Records, records
@@ -105,7 +105,7 @@ class Searcher:
         stacked = int(scratch.counts[0]["nodes"])
         node = dict(zip(NODE.names or (), scratch.stack[stacked - 1].item(), strict=True))
         entries = node["entry_top"] + node["entries"]
-        if entries + stacked > max(MAX_PATH_ENTRIES, 4 * len(self._root.items)):
+        if entries + stacked > max(MAX_PATH_ENTRIES, min(4 * len(self._root.items), MAX_ENTRIES)):
             return False
         children = min(node["entries"], len(scratch.tallies))
         # The buffer starts small so that a threshold rises early, and grows to spare the calls.

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 # Amounts and quantities are held as whole millionths, so that their sums are exact.
 MICRO = 1_000_000
+ROUNDS_TO_ZERO = 0.5 / MICRO
 MAX_QUANTITY = 1e9
 MAX_AMOUNT = 1e12
 

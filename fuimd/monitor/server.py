@@ -4,6 +4,7 @@ import contextlib
 import logging
 import socket
 import socketserver
+import sys
 import threading
 from collections.abc import Iterator
 from http import HTTPStatus
@@ -65,7 +66,9 @@ class _Server(socketserver.ThreadingTCPServer):
         super().__init__(address, _Handler)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        log.debug("an HTTP request failed", exc_info=True)
+        # A client that hangs up is routine. A fault of fuimd's own must not hide behind a failed scrape.
+        level = logging.DEBUG if isinstance(sys.exception(), OSError) else logging.ERROR
+        log.log(level, "an HTTP request failed", exc_info=True)
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -1,16 +1,15 @@
 """How kernels are compiled, and the record arrays that they work on."""
 
-import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-log = logging.getLogger(__name__)
+from fuimd.window.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = Any
@@ -22,11 +21,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, with a cache on disk where one can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        log.debug("no folder for numba's cache can be written; set NUMBA_CACHE_DIR")
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
@@ -57,20 +55,3 @@ overload(prefetch, inline="always")(lambda array, index: lambda array, index: _p
 def records(size: int, dtype: np.dtype[np.void], *, zeroed: bool = False) -> Records:
     array = np.zeros(size, dtype) if zeroed else np.empty(size, dtype)
     return array.view(np.recarray) if numba.config.DISABLE_JIT else array
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the wait on a first start."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("fuimd."):
-            self.said = True
-            log.info("compiling the miner for this machine; it is cached, so later starts are quick")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

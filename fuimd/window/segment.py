@@ -16,6 +16,7 @@ from fuimd.model.units import NO_TIME
 
 MAX_BASKETS = 4096
 """Keeps the work on one segment inside the processor's cache."""
+PLACE_COLUMNS = 5
 _JOIN_UP_TO = 1024
 """Past this, joining and later splitting cost more than one more segment does."""
 
@@ -35,6 +36,11 @@ class Baskets(NamedTuple):
     """The sum of its amounts' magnitudes."""
     weight: NDArray[np.float64]
     """The paper's mtfu: the most that any itemset can earn in it."""
+
+    @classmethod
+    def placed(cls, places: NDArray[np.int64]) -> Self:
+        """From rows of the columns `position` to `offset`. Fuzzifying fills in the money."""
+        return cls._make([*places.T, *np.zeros((3, len(places)))])
 
 
 class Entries(NamedTuple):

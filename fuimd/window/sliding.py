@@ -1,28 +1,17 @@
 """The sliding window."""
 
 from itertools import repeat
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fuimd.model.basket import BasketTable
 from fuimd.model.membership import Membership
 from fuimd.window.fuzzify import fuzzify
-from fuimd.window.segment import MAX_BASKETS, Baskets, Segment, Zone
+from fuimd.window.item_ids import ItemIds
+from fuimd.window.segment import MAX_BASKETS, PLACE_COLUMNS, Baskets, Segment, Zone
+from fuimd.window.shapes import Shapes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW, Sums
-from fuimd.window.vocabulary import Shapes, Vocabulary
-
-
-class Tags(NamedTuple):
-    """What the caller knows of each basket that it adds: the first columns of `Baskets`."""
-
-    position: NDArray[np.int64]
-    time: NDArray[np.int64]
-    identity: NDArray[np.int64]
-    partition: NDArray[np.int64]
-    offset: NDArray[np.int64]
 
 
 class Window:
@@ -34,7 +23,7 @@ class Window:
     def __init__(self, shapes: Shapes) -> None:
         self.ahead, self.live, self.baseline = Zone(), Zone(), Zone()
         self._shapes = shapes
-        self._vocabulary = Vocabulary()
+        self._items = ItemIds()
         self._sums = Sums.empty()
         self._total = self._gross = 0
 
@@ -42,29 +31,26 @@ class Window:
     def segments(self) -> list[Segment]:
         return self.baseline.segments + self.live.segments + self.ahead.segments
 
-    def add(self, table: BasketTable, tags: Tags) -> None:
+    def add(self, table: BasketTable, baskets: Baskets) -> None:
         """Take baskets in. They count from the next slide that reaches them."""
         names, shapes = table.items.values, self._shapes
-        ids = self._vocabulary.intern(names)
+        ids = self._items.intern(names)
         shape_of = np.fromiter(map(shapes.of_item.get, names, repeat(0)), np.int32, len(names))
-        self._sums = self._sums.with_room(len(self._vocabulary.names), shapes.width)
+        self._sums = self._sums.with_room(len(self._items.names), shapes.width)
         for first in range(0, len(table), MAX_BASKETS):
             starts = table.starts[first : first + MAX_BASKETS + 1]
             lines = slice(starts[0], starts[-1])
             codes = table.items.codes[lines]
             segment = fuzzify(
-                Baskets._make(
-                    [tag[first : first + MAX_BASKETS].copy() for tag in tags]
-                    + [np.empty(len(starts) - 1) for _ in range(3)]
-                ),
+                Baskets._make(column[first : first + MAX_BASKETS].copy() for column in baskets),
                 starts - starts[0],
                 # Copies have one layout whatever the source, so the kernel is compiled once.
                 (ids[codes], shape_of[codes], table.quantities[lines].copy(), table.amounts[lines].copy()),
                 shapes.points,
             )
-            self._vocabulary.hold(segment.fuzzy_items // shapes.width, segment.list_lengths)
+            self._items.hold(segment.fuzzy_items // shapes.width, segment.list_lengths)
             self.ahead.add(segment)
-        self._vocabulary.sweep(ids)
+        self._items.sweep(ids)
 
     def slide(self, baseline_start: int, start: int, end: int) -> list[Segment]:
         """Make [start, end) live, forget all before `baseline_start`, and return what expired."""
@@ -80,8 +66,8 @@ class Window:
             self._recount()
         for segment in self.baseline.take_before(baseline_start):
             ids = segment.fuzzy_items // self._shapes.width
-            self._vocabulary.hold(ids, -segment.list_lengths)
-            self._vocabulary.sweep(ids)
+            self._items.hold(ids, -segment.list_lengths)
+            self._items.sweep(ids)
         return expired
 
     def snapshot(self) -> Snapshot:
@@ -89,7 +75,7 @@ class Window:
             segments=tuple(self.live.segments),
             baseline=tuple(self.baseline.segments),
             sums=Sums._make(each.copy() for each in self._sums),
-            names=self._vocabulary.names.copy(),
+            names=self._items.names.copy(),
             shapes=self._shapes,
             total=float(self._total),
             gross=float(self._gross),
@@ -110,6 +96,6 @@ class Window:
 def snapshot_of(table: BasketTable, membership: Membership) -> Snapshot:
     """The snapshot of a window that holds the whole table."""
     window = Window(Shapes(membership))
-    window.add(table, Tags._make(np.zeros((len(Tags._fields), len(table)), np.int64)))
+    window.add(table, Baskets.placed(np.zeros((len(table), PLACE_COLUMNS), np.int64)))
     window.slide(0, 0, 1)
     return window.snapshot()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fuimd.window.segment import Segment
+from fuimd.window.shapes import Shapes
 from fuimd.window.sums import Sums
-from fuimd.window.vocabulary import Shapes
 
 
 @dataclass(frozen=True, eq=False)

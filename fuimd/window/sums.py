@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.compiled import kernel
+from fuimd.window.item_ids import grown
 from fuimd.window.segment import Entries, Segment
-from fuimd.window.vocabulary import grown
 
 EXACT_BELOW = 2.0**53
 """Every term is a whole number of millionths, so the sums cannot drift while they stay below this."""

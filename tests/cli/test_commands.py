@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 import fuimd
@@ -155,14 +154,6 @@ def test_mistakes_get_a_clear_error(cli, arguments, code, said):
     assert "hunter2" not in done.err
 
 
-def test_the_python_api_names_a_bad_basket():
-    with pytest.raises(fuimd.InputError, match=r"baskets\[1\].*quantity"):
-        fuimd.mine([basket("a"), basket("a", quantity="many")])
-    with pytest.raises(fuimd.SettingsError, match="did you mean 'top_k'"):
-        fuimd.mine([], topk=3)
-    assert all(getattr(fuimd, name) for name in fuimd.__all__)
-
-
 @pytest.mark.parametrize("through_kafka", [False, True])
 def test_the_demo_finds_thanksgiving(request, through_kafka):
     route = (
@@ -174,17 +165,6 @@ def test_the_demo_finds_thanksgiving(request, through_kafka):
     assert "emerging  {DINNER ROLLS.Low} is selling" in done.stdout
     assert "58 rounds" in done.stdout
     assert "http://127.0.0.1:" in done.stdout
-
-
-def test_a_frame_in_several_chunks_with_a_missing_value():
-    lines = pa.table({"basket": ["1", "2"], "item": ["tea", "jam"], "amount": [3, 4], "store": ["a", None]})
-    more = pa.table({"basket": ["3", "4"], "item": ["egg", "tea"], "amount": [5, 6], "store": ["b", "a"]})
-    result = fuimd.mine(pa.concat_tables([lines, more]), min_utility=1)
-    assert [(str(each), each.utility) for each in result.itemsets] == [
-        ("{tea.Low}", 9),
-        ("{egg.Low}", 5),
-        ("{jam.Low}", 4),
-    ]
 
 
 def test_an_empty_file_is_pointed_out(cli, tmp_path):

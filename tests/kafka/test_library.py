@@ -1,14 +1,23 @@
 """The faults of kafka-python that fuimd works round, each brought about for real."""
 
 import time
+from types import SimpleNamespace
 
+import pytest
 from confluent_kafka import Producer
-from confluent_kafka.admin import NewTopic
-from kafka import KafkaAdminClient, TopicPartition
+from confluent_kafka.admin import NewPartitions, NewTopic
+from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 
+from fuimd.engine.setup import Setup
+from fuimd.engine.stream import Start, Stream
+from fuimd.kafka import fetcher, library, topics
+from fuimd.kafka.background import in_background
 from fuimd.kafka.clients import Clients, discard
+from fuimd.kafka.errors import UnreachableError
+from fuimd.kafka.member import Ends, Member
+from fuimd.model.catalogue import Catalogue
 from fuimd.settings.sources import make_settings
 from tests.kafka.harness import wait_for
 from tests.samples import encoded, shop
@@ -67,3 +76,80 @@ def test_a_leader_that_moves_and_one_that_dies(make_broker, new_job):
             job.send(stream[10:], partition=1)
             assert [each["baskets"] for each in job.wait_for_rounds(3)] == [5, 5, 5]
             assert daemon.stop() == 0
+
+
+def test_a_join_for_new_metadata_that_outlasts_its_poll(new_job, broker):
+    job = new_job(2)
+    consumer = Clients(make_settings(bootstrap_servers=broker.address)).consumer(
+        group_id=job.name, heartbeat_interval_ms=200
+    )
+    consumer.partitions_for_topic(job.input)
+    consumer.subscribe([job.input])
+
+    def owns(count):
+        library.keep_membership(consumer, 10_000)
+        return len(consumer.assignment()) == count
+
+    wait_for(lambda: owns(2), "the lead of the group")
+    other = job.start(*WINDOW)
+    wait_for(lambda: owns(1), "a shared group")
+    # A member that has died holds the next join up until its session ends.
+    other.kill()
+    job.admin.create_partitions([NewPartitions(job.input, 3)])[job.input].result(30)
+    wait_for(
+        lambda: consumer.topics() and len(consumer.partitions_for_topic(job.input)) == 3, "the new partition"
+    )
+    library.keep_membership(consumer, 300)
+    time.sleep(4)
+    wait_for(lambda: owns(3), "all partitions", 15)
+    discard(consumer)
+
+
+def test_polls_shrink_where_records_are_large_once_decompressed(new_job, broker):
+    job = new_job()
+    job.send([b" " * 900_000] * 120, **{"compression.type": "zstd"})
+    setup = Setup(make_settings(bootstrap_servers=broker.address, input_topic=job.input), Catalogue())
+    stream = Stream(setup.intake(), Start({0: 0}, {0: 0}), 0, every_round=False)
+    context = SimpleNamespace(
+        setup=setup,
+        clients=Clients(setup.settings),
+        topics=topics.Topics.of(setup.settings),
+        member=SimpleNamespace(ends=Ends(0, {})),
+    )
+    reader, lane, polls = fetcher.Fetcher(context, [stream]), stream.merger.lanes[0], []
+
+    def poll():
+        reader.fetch(0, 100)
+        polls.append(len([lane.take() for _ in range(len(lane.queue))]))
+        return sum(polls) == 120
+
+    wait_for(poll, "all records", pause=0)
+    reader.close()
+    assert max(polls) * 900_000 < 34 << 20
+
+
+def test_nothing_waits_for_ever_on_a_broker_that_has_gone(make_broker, new_job, monkeypatch):
+    monkeypatch.setattr("fuimd.kafka.member._RECONNECT_SECONDS", 2)
+    with make_broker() as broker:
+        job = new_job(broker=broker)
+        settings = make_settings(bootstrap_servers=broker.address, input_topic=job.input, group_id=job.name)
+        clients = Clients(settings)
+        admin = clients.admin()
+        member = Member(clients, settings, admin, topics.describe(admin, job.input))
+        generation = wait_for(lambda: member.grant, "the join").generation
+        impatient, closed = (clients.producer(transactional_id=name) for name in ("impatient", "closed"))
+        for producer in (impatient, closed):
+            producer.init_transactions()
+            producer.begin_transaction()
+            producer.send(job.input, b"x").get(30)
+    offsets = {TopicPartition(job.input, 0): OffsetAndMetadata(1, "", -1)}
+    with pytest.raises(errors.KafkaTimeoutError):
+        library.commit(impatient, offsets, generation, 0.5)
+    waiting = in_background(lambda: library.commit(closed, offsets, generation, 3600), "commit")
+    discard(closed)
+    assert isinstance(waiting.exception(60), errors.KafkaError)
+    # This makes the daemon ask the bootstrap servers again, in case the brokers have moved.
+    assert isinstance(wait_for(lambda: member.failure, "the member to give up"), UnreachableError)
+    member.close()
+    discard(impatient)
+    discard(admin)

@@ -6,6 +6,7 @@ from unittest.mock import Mock
 import pytest
 from confluent_kafka import Producer, TopicPartition
 from kafka import KafkaProducer
+from kafka.producer.transaction_manager import TransactionalRequestResult, TransactionManager
 
 from fuimd.cli import run
 from fuimd.kafka import checkpoint
@@ -155,7 +156,7 @@ def test_a_long_search_keeps_the_membership_and_yields_to_sigterm(new_job):
 def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(
     new_job, replay, monkeypatch, fault
 ):
-    calls, send, commit = Counter(), KafkaProducer.send, KafkaProducer.commit_transaction
+    calls, send, commit = Counter(), KafkaProducer.send, TransactionManager.begin_commit
 
     def faulty_send(self, topic, *arguments):
         calls[topic] += 1
@@ -166,16 +167,18 @@ def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(
     def faulty_commit(self):
         calls["commit"] += 1
         if calls["commit"] != 3 or fault == "send fails":
-            commit(self)
-        elif fault == "commit hangs":
-            stop.wait()
+            return commit(self)
+        result = TransactionalRequestResult()
+        if fault == "commit does nothing":
+            result.done()
         elif fault == "commit raises once done":
-            commit(self)
-            raise OSError("connection lost")
+            assert commit(self).wait(30_000)
+            result.done(OSError("connection lost"))
+        return result
 
     monkeypatch.setattr(KafkaProducer, "send", faulty_send)
-    monkeypatch.setattr(KafkaProducer, "commit_transaction", faulty_commit)
-    monkeypatch.setattr("fuimd.kafka.checkpoint._READ_SECONDS", 2)
+    monkeypatch.setattr(TransactionManager, "begin_commit", faulty_commit)
+    monkeypatch.setattr("fuimd.kafka.checkpoint_log._READ_SECONDS", 2)
     monkeypatch.setattr("fuimd.kafka.writer.TRANSACTION_SECONDS", 3)
     job, stream, stop = new_job(), shop(250), threading.Event()
     job.send(stream)

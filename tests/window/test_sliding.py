@@ -11,8 +11,9 @@ from fuimd.model import membership
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
-from fuimd.window.sliding import Tags, Window, snapshot_of
-from fuimd.window.vocabulary import Shapes
+from fuimd.window.segment import Baskets
+from fuimd.window.shapes import Shapes
+from fuimd.window.sliding import Window, snapshot_of
 from tests import naive
 from tests.miner.test_search import baskets
 from tests.samples import PAPER, basket, rows, shop
@@ -23,7 +24,7 @@ def table(messages):
 
 
 def add(window, messages, positions):
-    window.add(table(messages), Tags._make(np.array([positions] * 5, np.int64)))
+    window.add(table(messages), Baskets.placed(np.array([positions] * 5, np.int64).T))
 
 
 def sums(snapshot):

@@ -1,7 +1,7 @@
 """A table from messages, each read as the daemon reads it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import nan
 
@@ -36,25 +36,23 @@ def message_table(
     decoders = [MessageDecoder(settings, catalogue)]
     if not needs.amounts and catalogue.prices is None:
         decoders.append(MessageDecoder(settings, replace(catalogue, prices=_UnknownPrices())))
-    baskets: list[Basket] = []
+
+    def decoded() -> Iterator[Basket]:
+        for line, message in messages:
+            place = f"{name}, line {line}"
+            try:
+                basket = _decode(message, decoders)
+            except BadMessageError as error:
+                hint = "" if is_utf8(message) else "; save the file as UTF-8, or give --encoding"
+                raise InputError(f"{place}: {error}{hint}") from None
+            if basket is None:
+                continue
+            if needs.times and basket.items and basket.time == NO_TIME:
+                raise InputError(f"{place}: the basket has no ts; --field ts=PATH names another key")
+            yield basket
+
     left_out: Counter[str] = Counter()
-    seen: set[int] = set()
-    for line, message in messages:
-        try:
-            basket = _decode(message, decoders)
-        except BadMessageError as error:
-            hint = "" if is_utf8(message) else "; save the file as UTF-8, or give --encoding"
-            raise InputError(f"{name}, line {line}: {error}{hint}") from None
-        if basket is None or not basket.items:
-            continue
-        if needs.times and basket.time == NO_TIME:
-            raise InputError(f"{name}, line {line}: the basket has no ts; --field ts=PATH names another key")
-        identity = basket.identity()
-        if identity and identity in seen:
-            left_out[RETRY] += len(basket.items)
-        else:
-            seen.add(identity)
-            baskets.append(basket)
+    baskets = _that_count(decoded(), left_out)
     if needs.time_order:
         order = time_order(np.array([basket.time for basket in baskets], np.int64))
         baskets = [baskets[index] for index in order.tolist()]
@@ -70,6 +68,33 @@ def message_table(
         if baskets and not table.groups.values:
             raise InputError(f"{name}: no message has the field {settings.group_by!r} for --group-by")
     return table
+
+
+def table_from_dicts(values: Iterable[object], settings: Settings, catalogue: Catalogue) -> BasketTable:
+    """Read messages that are Python values already."""
+    decoder = MessageDecoder(settings, catalogue)
+
+    def converted() -> Iterator[Basket]:
+        for index, value in enumerate(values):
+            try:
+                yield decoder.convert(value)
+            except BadMessageError as error:
+                raise InputError(f"baskets[{index}]: {error}") from None
+
+    return BasketTable.from_baskets(_that_count(converted(), Counter()))
+
+
+def _that_count(baskets: Iterable[Basket], left_out: Counter[str]) -> list[Basket]:
+    """Drop empty baskets and retries."""
+    kept, seen = [], set()
+    for basket in baskets:
+        identity = basket.identity()
+        if identity and identity in seen:
+            left_out[RETRY] += len(basket.items)
+        elif basket.items:
+            seen.add(identity)
+            kept.append(basket)
+    return kept
 
 
 def _decode(message: bytes, decoders: list[MessageDecoder]) -> Basket | None:

@@ -21,9 +21,7 @@ from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import EXCLUDED, NOT_BOUGHT, Catalogue
 from fuimd.model.errors import suggestion
 from fuimd.model.text import quoted
-from fuimd.model.units import MICRO, NO_TIME
-
-_LEAST_QUANTITY = 0.5 / MICRO
+from fuimd.model.units import NO_TIME, ROUNDS_TO_ZERO
 
 
 class Lines(NamedTuple):
@@ -48,7 +46,7 @@ def net(lines: Lines, catalogue: Catalogue, names: dict[str, str]) -> tuple[Bask
     if np.any(lines.baskets[1:] < lines.baskets[:-1]):
         lines = lines.take(np.argsort(lines.baskets, kind="stable"))
     lines, sources = _sum_repeats(lines)
-    bought = lines.quantities > _LEAST_QUANTITY
+    bought = lines.quantities > ROUNDS_TO_ZERO
     if not bought.all():
         left_out[NOT_BOUGHT] = int(np.count_nonzero(~bought if sources is None else ~bought[sources]))
         lines = lines.take(bought)

@@ -5,37 +5,13 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from fuimd.model.membership import Membership, Regions
-from fuimd.model.units import MICRO
 
-
-class Shapes:
-    """A membership as arrays for the kernel. One is shared by all windows."""
-
-    def __init__(self, membership: Membership) -> None:
-        self.membership = membership
-        index: dict[Regions, int] = {membership.default: 0}
-        self.of_item = {
-            item: index.setdefault(regions, len(index)) for item, regions in membership.by_item.items()
-        }
-        self.width = max(map(len, index))
-        """The most regions that an item has. Fuzzy item = item id × width + region."""
-        # A region that a shape lacks starts at infinity, so no quantity is in it.
-        self.points = np.full((len(index), self.width, 4), np.inf)
-        for shape, regions in enumerate(index):
-            self.points[shape, : len(regions)] = [region[1:] for region in regions]
-        self.points = np.rint(self.points * MICRO)
-
-
-class Vocabulary:
+class ItemIds:
     def __init__(self) -> None:
         self.names: list[str] = []
         self._ids: dict[str, int] = {}
         self._free: list[int] = []
         self._holders = np.zeros(0, np.int32)
-
-    def __len__(self) -> int:
-        return len(self._ids)
 
     def intern(self, names: list[str]) -> NDArray[np.int32]:
         """Return the ids of distinct names. Each must then be held or swept."""
