@@ -75,7 +75,9 @@ def _cell(text: str) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:.6f}".rstrip("0").rstrip(".") if abs(value) < 1e9 else repr(value).removesuffix(".0")
+    if value.is_integer():
+        return str(int(value))
+    return f"{value:.6f}".rstrip("0").rstrip(".") if abs(value) < 1e9 else repr(value)
 
 
 def _write_json(pieces: Iterable[bytes]) -> None:
@@ -91,13 +93,15 @@ def _write_json(pieces: Iterable[bytes]) -> None:
 
 def _write_spmf(result: Result) -> None:
     """SPMF's high-utility output: `1 3 5 #UTIL: 31`. The one region of crisp mining is not named."""
+    itemsets = result.itemsets
     words = [
         re.sub(r"\s", "_", printable(label.item if label.region == "Any" else f"{label.item}.{label.region}"))
-        for label in result.itemsets.labels
+        for label in itemsets.labels
     ]
-    numeric = all(word.isascii() and word.isdigit() for word in words)
-    for codes, utility, _ in result.itemsets.rows():
-        members = [words[code] for code in codes]
-        sys.stdout.write(
-            f"{' '.join(sorted(members, key=int) if numeric else members)} #UTIL: {_number(utility)}\n"
-        )
+    if all(word.isascii() and word.isdigit() for word in words):
+        order = sorted(range(len(words)), key=lambda code: (len(words[code]), words[code]))
+        itemsets, words = itemsets.relabelled(order), [words[code] for code in order]
+    sys.stdout.writelines(
+        f"{' '.join([words[code] for code in codes])} #UTIL: {_number(utility)}\n"
+        for codes, utility, _ in itemsets.rows()
+    )

@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fuimd.model.result import sorted_within
+
 
 class Labels(Protocol):
     def __call__(self, items: NDArray[np.intp], /) -> list[tuple[str, str]]:
@@ -59,10 +61,7 @@ def number_by_name(found: Found, labels: Labels) -> tuple[list[tuple[str, str]],
 
 def sort_members(found: Found) -> Found:
     """Put each itemset's members in rising order."""
-    keys = np.repeat(np.arange(found.size, dtype=np.int64) << 32, found.lengths)
-    keys |= found.items
-    keys.sort()
-    return found._replace(items=keys.astype(np.uint32))
+    return found._replace(items=sorted_within(found.items, found.lengths))
 
 
 def ranking(found: Found) -> NDArray[np.intp]:

@@ -1,8 +1,8 @@
 """What a search finds, and what the daemon publishes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, overload
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,6 +77,11 @@ class Itemsets(Sequence[Itemset]):
     def __repr__(self) -> str:
         return f"<{len(self)} itemsets>"
 
+    def relabelled(self, order: list[int]) -> Self:
+        """The same itemsets, with the labels, and so each one's members, in another order."""
+        codes = sorted_within(np.argsort(order)[self.codes], np.diff(self.starts))
+        return replace(self, labels=[self.labels[code] for code in order], codes=codes.view(np.int32))
+
     def rows(self) -> Iterator[tuple[list[int], float, int]]:
         """Yield each itemset's codes, utility and baskets, without building its tuple."""
         for first in range(0, len(self), 4096):
@@ -86,6 +91,14 @@ class Itemsets(Sequence[Itemset]):
             edges = (starts - starts[0]).tolist()
             members = map(codes.__getitem__, map(slice, edges, edges[1:]))
             yield from zip(members, self.utilities[chunk].tolist(), self.baskets[chunk].tolist(), strict=True)
+
+
+def sorted_within(numbers: NDArray[np.integer[Any]], lengths: NDArray[np.integer[Any]]) -> NDArray[np.uint32]:
+    """Sort each of the runs, of these lengths, that `numbers` is made of."""
+    keys = np.repeat(np.arange(len(lengths), dtype=np.int64) << 32, lengths)
+    keys |= numbers
+    keys.sort()
+    return keys.astype(np.uint32)
 
 
 class Effort(NamedTuple):

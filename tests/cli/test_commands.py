@@ -102,6 +102,7 @@ def test_spmf_output(cli, tmp_path):
         "mine", tmp_path / "sales.txt", "--membership", "crisp", "--min-utility", "5", "--format", "spmf"
     )
     assert done.out == "2 10 #UTIL: 9\n10 #UTIL: 6\n"
+    assert cli("mine", tmp_path / "sales.txt", "--min-utility", "99", "--format", "spmf").code == 0
 
 
 def test_results_show_the_catalogues_names(cli, paper, tmp_path):
