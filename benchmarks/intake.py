@@ -92,14 +92,15 @@ class _TimedWindow:
 def run(workloads: Workloads) -> None:
     logging.getLogger("fuimd").setLevel(logging.ERROR)
     warm_up_engine()
-    table = Table("Intake from the broker, between rounds", "loop", "baskets a second", "ratio")
+    table = Table("Intake from the broker, between rounds", "loop", "baskets a second", "ratio", "its range")
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         messages = ((None, basket_message(each)) for each in itertools.islice(years(), _BASKETS))
         send_all(Clients(setup_of(bootstrap_servers=broker.address).settings), "baskets", messages)
-        rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(5)]
+        rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(9)]
     bare, daemon = map(statistics.median, zip(*rates, strict=True))
-    table.row("kafka-python and msgspec alone", bare, 1.0)
-    table.row("`fuimd run`", daemon, daemon / bare)
+    ratios = [ours / theirs for theirs, ours in rates]
+    table.row("kafka-python and msgspec alone", bare, 1.0, "")
+    table.row("`fuimd run`", daemon, statistics.median(ratios), f"{min(ratios):.2f} to {max(ratios):.2f}")
 
     table = Table(
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",

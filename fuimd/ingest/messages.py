@@ -1,5 +1,6 @@
 """One JSON message in, one netted basket out."""
 
+from array import array
 from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -91,7 +92,8 @@ class MessageDecoder:
             time = record_time if 0 <= record_time < MAX_TIME else NO_TIME
         receipt = message.id if type(message.id) is str else _label(message.id)
         store = None if message.store is None else names[message.store] or None
-        basket = Basket(items, quantities, amounts, receipt or None, time, store)
+        # Packed while they are in the cache, the numbers cost little to hold, to copy and to free.
+        basket = Basket(items, array("d", quantities), array("d", amounts), receipt or None, time, store)
         if self._settings.group_by:
             basket.group = _label(getattr(message, self._group_attribute))
         return basket

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Self
@@ -15,11 +15,11 @@ from fuimd.model.units import NO_TIME
 
 
 class Basket(msgspec.Struct, gc=False):
-    """One basket. Its three lists run in parallel, and are empty if netting left nothing."""
+    """One basket. Its three sequences run in parallel, and are empty if netting left nothing."""
 
     items: list[str]
-    quantities: list[float]
-    amounts: list[float]
+    quantities: Sequence[float]
+    amounts: Sequence[float]
     id: str | None = None
     time: int = NO_TIME
     store: str | None = None
@@ -76,8 +76,8 @@ class BasketTable:
         items: list[str] = []
         for basket in baskets:
             items += basket.items
-            quantities.fromlist(basket.quantities)
-            amounts.fromlist(basket.amounts)
+            quantities.extend(basket.quantities)
+            amounts.extend(basket.amounts)
             starts.append(len(items))
         codes = np.fromiter(map(code_of.__getitem__, items), np.int32, len(items))
         return cls(

@@ -1,5 +1,6 @@
 import json
 import logging
+from array import array
 
 import pytest
 
@@ -11,9 +12,14 @@ from fuimd.model.errors import BadMessageError, SettingsError
 from fuimd.settings.sources import make_settings
 from tests.samples import START, basket, encoded
 
+
+def netted(items, quantities, amounts, *fields):
+    return Basket(items, array("d", quantities), array("d", amounts), *fields)
+
+
 LINE = {"item": "7", "quantity": 2, "unit_price": 1.25}
 PLAIN = {"id": "1", "ts": "2025-01-01T00:00:00Z", "store": "12", "items": [LINE]}
-EXPECTED = Basket(["7"], [2], [2.5], "1", START, "12")
+EXPECTED = netted(["7"], [2], [2.5], "1", START, "12")
 
 
 def decode(message, catalogue=None, **options):
@@ -73,7 +79,7 @@ def test_a_field_mapping():
     message = {"order": order, "shop": {"id": "12", "region": "north"}}
     assert decode(message, field=field) == EXPECTED
     assert decode(message, field=field, group_by="shop.region").group == "north"
-    assert decode(message, field=field | {"quantity": ""}).quantities == [1]
+    assert decode(message, field=field | {"quantity": ""}).quantities.tolist() == [1]
     with pytest.raises(BadMessageError, match=r"no quantity at `order.line_items\[\].count`"):
         decode(message, field=field | {"quantity": "count"})
     with pytest.raises(SettingsError, match="one list"):
@@ -94,12 +100,12 @@ def test_lines_are_netted_priced_and_counted():
     message = encoded(
         {"items": [dict(zip(("item", "quantity", "amount"), line, strict=True)) for line in lines]}
     )
-    assert decode(message) == Basket(["a", "c", "bag", "d"], [2, 1, 1, 2], [2, 5, 1, 9])
+    assert decode(message) == netted(["a", "c", "bag", "d"], [2, 1, 1, 2], [2, 5, 1, 9])
     prices, categories = {"a": 10, "b": 1, "d": -1, "bag": 1}, {"a": "food", "b": "food", "d": "food"}
     decoder = MessageDecoder(
         make_settings(), Catalogue(prices, {}, categories, frozenset({"bag"}), by_category=True)
     )
-    assert decoder.decode(message) == Basket(["food"], [4], [18])
+    assert decoder.decode(message) == netted(["food"], [4], [18])
     assert decoder.left_out == {"excluded": 1, "not in the price table": 1, "net quantity of 0 or less": 3}
 
 
