@@ -126,7 +126,7 @@ def test_messages_through_the_engine(options, long_run):
             if isinstance(output, fuimd.Round):
                 rounds += 1
                 assert math.isfinite(json.loads(split_result(output, 10**6)[0])["total_utility"])
-        assert decoded.problem is None or str(decoded.problem)
+        assert "the decoder failed" not in str(decoded.problem)
     list(engine.finish())
     assert rounds > 5
     assert engine.intake.outcomes.total() == count

@@ -44,9 +44,12 @@ class Message(msgspec.Struct, gc=False):
             return cls(partition, offset, decoder.decode(data, time), None, source, len(data), arrived)
         except BadMessageError as error:
             # A fresh error, since a traceback would keep the decoder's frames alive.
-            return cls(
-                partition, offset, None, BadMessageError(error.reason, str(error)), source, len(data), arrived
-            )
+            problem = BadMessageError(error.reason, str(error))
+        except MemoryError:
+            raise
+        except Exception as error:  # Else this one message would stop the daemon at every start.
+            problem = BadMessageError("invalid", f"the decoder failed on it: {error!r}")
+        return cls(partition, offset, None, problem, source, len(data), arrived)
 
 
 class Due(NamedTuple):

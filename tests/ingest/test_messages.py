@@ -1,9 +1,11 @@
 import json
 import logging
 from array import array
+from unittest.mock import Mock
 
 import pytest
 
+from fuimd.engine.values import Message
 from fuimd.ingest.complaints import Complaints
 from fuimd.ingest.messages import MessageDecoder
 from fuimd.model.basket import Basket
@@ -171,3 +173,9 @@ def test_nesting_of_any_depth_is_refused():
     for depth in range(800, 1100):
         with pytest.raises(BadMessageError):
             decode(b"[" * depth + b"]" * depth)
+
+
+def test_a_message_that_breaks_the_decoder_is_refused_like_any_other():
+    decoder = Mock(decode=Mock(side_effect=SystemError("a fault in a library")))
+    problem = Message.decode(decoder, b"{}", 0, 0).problem
+    assert (problem.reason, "a fault in a library" in str(problem)) == ("invalid", True)
