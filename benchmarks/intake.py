@@ -6,7 +6,10 @@ import statistics
 import tempfile
 import threading
 import time
+from collections import Counter
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import msgspec
 from kafka import KafkaConsumer, TopicPartition
@@ -15,10 +18,13 @@ from benchmarks.feed import setup_of, take_in, years
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
 from deploy.kafka.broker import Broker
+from fuimd.engine.group import Group
+from fuimd.engine.stream import Stream
 from fuimd.engine.warm import warm_up_engine
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.daemon import Daemon
 from fuimd.kafka.feeder import basket_message, send_all
+from fuimd.kafka.fetcher import Fetcher
 from fuimd.kafka.status import Status
 from fuimd.monitor.board import Board
 
@@ -67,6 +73,37 @@ def _daemon_rate(address: str, group: str) -> float:
     return (last - first) / (seen[last] - seen[first])
 
 
+def _profile(address: str) -> dict[str, float]:
+    """Microseconds per basket in each step of the daemon's loop."""
+    spent = Counter[str]()
+
+    def timed(owner: type, name: str) -> Any:
+        method = getattr(owner, name)
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            started = time.thread_time_ns()
+            result = method(*arguments, **options)
+            spent[name] += time.thread_time_ns() - started
+            return result
+
+        return mock.patch.object(owner, name, call)
+
+    with (
+        timed(KafkaConsumer, "poll"),
+        timed(Fetcher, "fetch"),
+        timed(Stream, "advance"),
+        timed(Group, "slide"),
+    ):
+        _daemon_rate(address, "profiled")
+    steps = {
+        "kafka-python's poll": spent["poll"],
+        "decode, check and net": spent["fetch"] - spent["poll"],
+        "merge, tell retries, keep time": spent["advance"] - spent["slide"],
+        "fuzzify, insert and expire": spent["slide"],
+    }
+    return {step: nanoseconds / 1000 / _BASKETS for step, nanoseconds in steps.items()}
+
+
 class _TimedWindow:
     def __init__(self, size: int) -> None:
         self.size, self.itemsets = size, 0
@@ -97,10 +134,12 @@ def run(workloads: Workloads) -> None:
         messages = ((None, basket_message(each)) for each in itertools.islice(years(), _BASKETS))
         send_all(Clients(setup_of(bootstrap_servers=broker.address).settings), "baskets", messages)
         rates = [(_bare_rate(broker.address), _daemon_rate(broker.address, f"g{turn}")) for turn in range(9)]
+        steps = _profile(broker.address)
     bare, daemon = map(statistics.median, zip(*rates, strict=True))
     ratios = [ours / theirs for theirs, ours in rates]
     table.row("kafka-python and msgspec alone", bare, 1.0, "")
     table.row("`fuimd run`", daemon, statistics.median(ratios), f"{min(ratios):.2f} to {max(ratios):.2f}")
+    Table("Where intake spends its time: µs per basket", *steps).row(*steps.values())
 
     table = Table(
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",

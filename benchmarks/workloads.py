@@ -70,10 +70,10 @@ class Workloads:
     def csv(self, name: str) -> Path:
         path = self.folder / f"{name}.csv"
         if not path.exists():
-            lines = (
-                _in_cents(grocery_lines(_GROCERY[name])) if name in _GROCERY else self._from_item_lists(name)
-            )
-            csv.write_csv(lines, path)
+            if name in _GROCERY:
+                csv.write_csv(_netted_in_cents(grocery_lines(_GROCERY[name])), path)
+            else:
+                csv.write_csv(self._from_item_lists(name), path)
         return path
 
     def table(self, name: str) -> BasketTable:
@@ -103,9 +103,13 @@ class Workloads:
         )
 
 
-def _in_cents(lines: pa.Table) -> pa.Table:
-    cents = pc.round(pc.multiply(lines["amount"], 100)).cast(pa.int64())
-    return lines.set_column(lines.column_names.index("amount"), "amount", cents)
+def _netted_in_cents(lines: pa.Table) -> pa.Table:
+    """An item stands once in a basket, as in the peers' input."""
+    lines = lines.append_column("cents", pc.round(pc.multiply(lines["amount"], 100)).cast(pa.int64()))
+    sums = [("quantity", "sum"), ("cents", "sum"), ("ts", "min"), ("store", "min")]
+    netted = lines.group_by(["basket", "item"], use_threads=False).aggregate(sums)
+    netted = netted.rename_columns(["basket", "item", "quantity", "amount", "ts", "store"])
+    return netted.sort_by([("ts", "ascending"), ("basket", "ascending")])
 
 
 def numbered(table: BasketTable) -> list[tuple[list[int], list[int]]]:
