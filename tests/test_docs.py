@@ -15,6 +15,7 @@ import pytest
 
 import fuimd.api
 from fuimd.cli.main import make_parser
+from fuimd.engine.warm import warm_up_engine
 from fuimd.ingest.membership_file import load_membership
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import SPECS
@@ -37,7 +38,7 @@ def with_real_output(page, folder):
     (folder / "docs").symlink_to(ROOT / "docs")
     (folder / "fuimd.toml").write_text(blocks(ROOT / "docs/tutorial.md", "toml")[0])
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    fuimd.mine([])  # Fills the compiler's cache, whose notice is not part of the examples.
+    warm_up_engine()  # Fills the compiler's cache, whose notice is not part of the examples.
 
     def run(block):
         done = subprocess.run(

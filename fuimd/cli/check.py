@@ -1,6 +1,7 @@
 """fuimd check: tries the configuration against the cluster, and changes nothing."""
 
 import argparse
+import time
 from typing import TYPE_CHECKING, Any
 
 from fuimd.model.text import counted, printable
@@ -73,8 +74,10 @@ def _check_retention(setup: "Setup", config: dict[str, str]) -> None:
 
 
 def _show(setup: "Setup", record: Any) -> bool:
+    from fuimd.engine.by_time import FUTURE_TOLERANCE
     from fuimd.engine.values import Message
 
+    setup.decoder.left_out.clear()
     message = Message.decode(setup.decoder, record.value, record.partition, record.offset, record.timestamp)
     place, basket = f"partition {record.partition} offset {record.offset}", message.basket
     if message.problem:
@@ -85,16 +88,21 @@ def _show(setup: "Setup", record: Any) -> bool:
     elif setup.plan.group_by and basket.group is None:
         _say("warn", f"{place} would be refused: it has no {setup.plan.group_by} to group by")
     elif not basket.items:
-        _say("warn", f"{place} has no line left, by {dict(setup.decoder.left_out) or 'its own list'}")
+        reasons = f" ({', '.join(setup.decoder.left_out)})" if setup.decoder.left_out else ""
+        _say("warn", f"{place} has no line to mine{reasons}")
+    elif setup.plan.window.timed and basket.time > time.time() * 1000 + FUTURE_TOLERANCE:
+        _say("warn", f"{place} would be refused (wrong_clock): ts {iso_time(basket.time)} is in the future")
     else:
         lines = [
             f"{quantity:g} × {item} for {amount:g}"
             for item, quantity, amount in zip(basket.items, basket.quantities, basket.amounts, strict=True)
         ]
         more = f", and {len(lines) - _LINES_SHOWN} more" if len(lines) > _LINES_SHOWN else ""
-        time = None if basket.time == NO_TIME else iso_time(basket.time)
+        ts = None if basket.time == NO_TIME else iso_time(basket.time)
+        fields = {"id": basket.id, "ts": ts, "store": basket.store}
+        head = ", ".join(f"{name} {value}" if value else f"no {name}" for name, value in fields.items())
         shown = ", ".join(lines[:_LINES_SHOWN]) + more
-        _say("ok", f"{place}: id {basket.id}, ts {time}, store {basket.store}: {shown}")
+        _say("ok", f"{place}: {head}: {shown}")
         return True
     return False
 

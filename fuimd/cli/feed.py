@@ -51,6 +51,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         with working("Reading"):
             table = source.table(catalogue, need_amounts=False, in_time_order=True, with_ids=True)
         report_table(table)
+        if table.names.keys() - catalogue.names.keys():
+            log.info("Messages carry no names. To show them, give the daemon --prices with item and name.")
         total = len(table)
         messages = (
             (f"basket {each.id}", each.group or each.store, basket_message(each, settings.group_by))

@@ -72,6 +72,10 @@ def _write(output: str, content: bytes) -> None:
         sys.stdout.buffer.flush()
         return
     try:
-        Path(output).write_bytes(content)
+        path = Path(output)
+        if path.is_file() and (old := path.read_bytes()) not in (b"", content):  # It may hold edits.
+            Path(f"{output}.bak").write_bytes(old)
+            print(f"The file that was there is now {output}.bak.", file=sys.stderr)
+        path.write_bytes(content)
     except OSError as error:
         raise FuimdError(f"--output {output}: {error.strerror}") from None

@@ -29,7 +29,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         table = open_input(arguments.file, settings).table(catalogue)
     report_table(table)
     if not len(table):
-        log.warning("%s holds no basket", arguments.file)
+        problem = "has no line left to mine" if table.left_out else "holds no basket"
+        log.warning("%s %s", arguments.file, problem)
     with working("Mining"):
         loader.join()
         from fuimd.miner.search import Miner
@@ -41,6 +42,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         result = miner.mine(snapshot)
     if result.incomplete_reason:
         log.warning("the result is incomplete: %s", advice(result.incomplete_reason))
+    if result.baskets and not result.itemsets and settings.min_baskets is None and result.min_baskets > 1:
+        log.info("No bundle is in %d baskets or more; --min-baskets 1 shows rarer ones.", result.min_baskets)
     Output(settings.format, rounds=False).write(result)
     return 0
 

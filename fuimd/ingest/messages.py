@@ -11,7 +11,7 @@ from fuimd.ingest.envelopes import refusal, unwrap
 from fuimd.ingest.field_map import FieldMap
 from fuimd.ingest.timestamps import parse_time
 from fuimd.model.basket import Basket
-from fuimd.model.catalogue import NOT_BOUGHT, Catalogue
+from fuimd.model.catalogue import EXCLUDED, NOT_BOUGHT, Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError
 from fuimd.model.text import quoted, tidy
 from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY, MAX_TIME, NO_TIME, ROUNDS_TO_ZERO
@@ -30,6 +30,7 @@ class MessageDecoder:
         self._settings = settings
         self._catalogue = catalogue
         self._names = _Names()
+        self._excluded_items: set[str] = set()
         self._plain = not catalogue.changes_lines
         self._field_map = FieldMap(settings.field, settings.group_by) if settings.field else None
         self._group_attribute = settings.group_by if settings.group_by in ("store", "id") else "group"
@@ -64,6 +65,11 @@ class MessageDecoder:
         except (ValueError, msgspec.MsgspecError, OverflowError, RecursionError) as error:
             raise refusal(str(error)) from None
         return self._basket(message, record_time)
+
+    def idle_exclusions(self) -> list[str]:
+        """Sentences on the exclusions that no message so far has met."""
+        notes = self._catalogue.idle_exclusions(self._excluded_items) if self._names else []
+        return [f"{note} Messages carry ids; a name or category must be in --prices." for note in notes]
 
     def _basket(self, message: Any, record_time: int) -> Basket:
         lines = message.items
@@ -106,6 +112,8 @@ class MessageDecoder:
         for item, quantity, amount in zip(items, quantities, amounts, strict=True):
             if reason := catalogue.reason_to_leave_out(item):
                 self.left_out[reason] += 1
+                if reason == EXCLUDED:
+                    self._excluded_items.add(item)
                 continue
             if catalogue.prices is not None:
                 amount = quantity * catalogue.prices[item]

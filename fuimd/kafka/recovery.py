@@ -46,7 +46,7 @@ def fingerprint(setup: Setup) -> dict[str, str]:
         "field": ", ".join(f"{role}={path}" for role, path in sorted(settings.field.items())),
         "min_utility": f"{float(limits.min_utility.value):.15g}{'%' if limits.min_utility.percent else ''}",
         "membership": _digest([repr(shapes.membership.default), shapes.of_item, shapes.points.tobytes()]),
-        "prices": _digest([catalogue.prices, catalogue.categories, sorted(catalogue.excluded)]),
+        "catalogue": _digest([catalogue.prices, catalogue.categories, sorted(catalogue.excluded)]),
     }
     for name in ("top_k", "min_baskets", "min_length", "max_length"):
         values[name] = getattr(limits, name)

@@ -35,6 +35,7 @@ class Session:
         self._survey = Survey(context)
         self._owned: frozenset[int] | None = None
         self._reported_at = 0.0
+        self._exclusions_checked = False
 
     def run(self, stop: threading.Event) -> None:
         """Work until told to stop. Raises if the connection must be made anew."""
@@ -99,9 +100,17 @@ class Session:
                     continue
                 shard.publishing = None
             if batch := shard.next_batch(last=last):
+                if batch.dues:
+                    self._check_exclusions()
                 shard.publishing = self._publisher.submit(shard, batch)
                 handed = True
         return handed
+
+    def _check_exclusions(self) -> None:
+        if not self._exclusions_checked:
+            self._exclusions_checked = True
+            for note in self._context.setup.decoder.idle_exclusions():
+                log.warning("up to the first round, %s", note)
 
     def _follow_group(self) -> None:
         """Run just the shards that go with the partitions owned. Through a rebalance, those kept run on."""

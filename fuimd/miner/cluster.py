@@ -40,7 +40,7 @@ class Share(NamedTuple):
 class Cluster:
     """Whatever the cluster cannot do, for want of workers or of a scheduler, is done on local threads."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, *, must_answer: bool) -> None:
         try:
             import distributed
         except ImportError:
@@ -52,10 +52,17 @@ class Cluster:
         try:
             self._connect()
         except (OSError, ValueError) as error:
-            raise SettingsError(f"--scheduler {address}: cannot reach a Dask scheduler: {error}") from None
+            problem = f"--scheduler {address}: cannot reach a Dask scheduler: {error}"
+            if must_answer or not isinstance(error, OSError):
+                raise SettingsError(problem) from None
+            log.warning("%s; searching here until it answers", problem)
+
+    @property
+    def _connected(self) -> bool:
+        return self._client is not None and self._client.status == "running"
 
     def _connect(self) -> None:
-        self._retry_at = time.monotonic() + _RETRY_SECONDS
+        self._client, self._retry_at = None, time.monotonic() + _RETRY_SECONDS
         self._client = self._dask.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         weakref.finalize(self, self._client.close)
 
@@ -65,9 +72,9 @@ class Cluster:
         farm = None
         left = [subtrees] if len(subtrees) else []
         try:
-            if self._client.status != "running" and time.monotonic() >= self._retry_at:
+            if not self._connected and time.monotonic() >= self._retry_at:
                 self._connect()
-            if left and (slots := sum(self._client.nthreads().values())):
+            if left and self._connected and (slots := sum(self._client.nthreads().values())):
                 farm = _Farm(self._dask, self._client, progress, batches(subtrees, 8 * slots))
                 farm.run(problem, root, slots)
         except CancelledError:

@@ -38,7 +38,8 @@ class Miner:
     def of(cls, settings: Settings, names: Mapping[str, str], *, streaming: bool) -> Self:
         executor: Executor = search_on_threads
         if settings.scheduler:
-            executor = Cluster(settings.scheduler).search
+            # A daemon must be able to restart while Dask is down.
+            executor = Cluster(settings.scheduler, must_answer=not streaming).search
         return cls(settings.limits(streaming=streaming), settings.thread_count(), names, executor)
 
     def mine(self, snapshot: Snapshot, cancelled: Callable[[], bool] = lambda: False) -> Result:

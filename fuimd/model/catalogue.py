@@ -1,7 +1,10 @@
 """What is known of items besides their sales."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+
+from fuimd.model.errors import suggestion
+from fuimd.model.text import quoted
 
 # Why a line is left out, in the order in which the reasons are tried.
 EXCLUDED = "excluded"
@@ -30,6 +33,16 @@ class Catalogue:
     def names_shown(self, from_sales: Mapping[str, str]) -> Mapping[str, str]:
         """The names for results: the catalogue's, else those that came with the sales."""
         return {} if self.by_category else {**from_sales, **self.names}
+
+    def idle_exclusions(self, seen: Iterable[str]) -> list[str]:
+        """A sentence on each exclusion that is neither in the catalogue nor among the items seen."""
+        if not self.excluded:
+            return []
+        known = {*seen, *self.names.values(), *self.categories.values()}
+        return [
+            f"--exclude {quoted(word)} matches nothing{suggestion(word, known) or '.'}"
+            for word in sorted(self.excluded - known)
+        ]
 
     def reason_to_leave_out(self, item: str) -> str | None:
         if not self.excluded.isdisjoint((item, self.names.get(item), self.categories.get(item))):

@@ -20,16 +20,16 @@ class Region(NamedTuple):
     end: float
 
     def explain(self) -> str:
-        """Say which quantities the region means, for a reader who knows no fuzzy sets."""
+        """Say, for a reader who knows no fuzzy sets, which quantities count at all, and which fully."""
         start, low, high, end = (f"{point:.10g}" for point in self[1:])
         if self.full_from == -inf and self.full_to == inf:
             return "any quantity"
         if self.full_from == -inf:
-            return f"up to {high}" + (f", fading out by {end}" if end != high else "")
+            return f"up to {high}" if end == high else f"under {end}, fully up to {high}"
         if self.full_to == inf:
-            return f"{low} or more" + (f", fading in from {start}" if start != low else "")
-        core = f"about {low}" if low == high else f"{low} to {high}"
-        return core + (f", fading out at {start} and {end}" if (start, end) != (low, high) else "")
+            return f"{low} or more" if start == low else f"over {start}, fully from {low}"
+        core = low if low == high else f"{low} to {high}"
+        return core if (start, end) == (low, high) else f"between {start} and {end}, fully at {core}"
 
 
 Regions = tuple[Region, ...]

@@ -17,7 +17,9 @@ from fuimd.model.limits import Limits, Threshold
 from fuimd.settings import values as v
 from fuimd.settings.values import Address, Span
 
-COLUMN_ROLES = ("basket", "item", "quantity", "unit_price", "amount", "ts", "time", "store", "till", "name")
+COLUMN_ROLES = (
+    "basket", "item", "quantity", "unit_price", "amount", "price", "ts", "time", "store", "till", "name",
+)  # fmt: skip
 FIELD_ROLES = ("id", "ts", "store", "items", "item", "quantity", "unit_price", "amount")
 
 

@@ -170,3 +170,31 @@ def test_the_demo_finds_thanksgiving(request, through_kafka):
 
 def test_an_empty_file_is_pointed_out(cli, tmp_path):
     assert "holds no basket" in cli("mine", write_lines(tmp_path / "failed.jsonl", [])).err
+
+
+def test_an_empty_answer_says_why(cli, tmp_path):
+    path = write_lines(tmp_path / "one.jsonl", [basket("tea")])
+    assert "--min-baskets 1 shows rarer ones" in cli("mine", path).err
+    assert "has no line left to mine" in cli("mine", path, "--exclude", "tea").err
+
+
+@pytest.mark.parametrize("command", ["mine", "replay"])
+def test_an_exclusion_that_no_message_meets_is_pointed_out(cli, paper, command):
+    said = cli(command, paper, "--exclude", "A", "--exclude", "Bag").err
+    assert ("'Bag' matches nothing" in said, "'A' matches nothing" in said) == (True, False)
+
+
+def test_the_columns_that_are_printed_can_be_given_back(cli, tmp_path):
+    (tmp_path / "sales.csv").write_text("ticket,sku,qty,price,store\n1,tea,1,2,a\n2,tea,3,6,a\n")
+    arguments = ["replay", tmp_path / "sales.csv", "--group-by", "store", "--window", 2, "--min-baskets", 1]
+    first = cli(*arguments)
+    printed = first.err.splitlines()[0].removeprefix("Columns: ").removesuffix(".").split(", ")
+    assert "price=price" in printed
+    assert cli(*arguments, *(f"--column={each}" for each in printed)).out == first.out != ""
+
+
+def test_fit_keeps_the_file_that_it_replaces(cli, paper, tmp_path):
+    (tmp_path / "regions.toml").write_text("# edited")
+    for _ in range(2):
+        assert cli("fit", paper, "--output", tmp_path / "regions.toml").code == 0
+    assert (tmp_path / "regions.toml.bak").read_text() == "# edited"

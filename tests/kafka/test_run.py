@@ -159,13 +159,27 @@ def test_when_behind_it_skips_rounds_and_counts_them(new_job, replay):
     wait_for(lambda: daemon.metric("fuimd_rounds_skipped_total") == 100 - len(job.rounds()) > 0, "the skips")
 
 
+def test_names_do_not_travel_and_both_ends_say_so(new_job, cli):
+    job = new_job()
+    fed = cli("feed", "docs/examples/bakery.csv", *job.arguments[:2], "--input-topic", job.input)
+    assert "Messages carry no names" in fed.err
+    daemon = job.start("--window", "20", "--every", "20", "--exclude", "Bag", "--exclude", "102")
+    job.wait_for_rounds(1)
+    assert "--exclude 'Bag' matches nothing" in daemon.log
+    assert "'102'" not in daemon.log
+
+
 def test_check_shows_how_messages_would_be_read(new_job, cli):
     job = new_job()
     job.send([b"{", basket("tea", amount=3.4, id="r1", store="s1", ts=1735689600)])
+    job.send([basket("jam", ts="2150-01-01"), basket("egg", quantity=0), basket("ham", ts=1735689600)])
     checked = cli("check", *job.arguments, "--window", "7d")
     assert checked.code == 0
     assert "offset 1: id r1, ts 2025-01-01T00:00:00Z, store s1: 1 × tea for 3.4" in checked.out
     assert "offset 0 would be refused (not_json)" in checked.out
+    assert "offset 2 would be refused (wrong_clock)" in checked.out
+    assert "offset 3 has no line to mine (net quantity of 0 or less)" in checked.out
+    assert "offset 4: no id, ts 2025-01-01T00:00:00Z, no store: 1 × ham" in checked.out
     assert "the input is kept for 7d" in checked.out
     assert job.output not in job.admin.list_topics(timeout=30).topics
     assert cli("check", *job.arguments, "--field", "item=lines[].sku").code == 1

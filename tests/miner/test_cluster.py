@@ -7,6 +7,7 @@ import pytest
 from distributed import Client, Event, LocalCluster
 
 import fuimd
+from deploy.kafka.broker import free_port
 from tests.kafka.harness import wait_for
 from tests.miner.test_budgets import large_basket
 from tests.samples import rows, shop
@@ -16,10 +17,10 @@ WIDE = [
 ]
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     return LocalCluster(
         n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-        silence_logs=logging.CRITICAL,
+        silence_logs=logging.CRITICAL, **options,
     )  # fmt: skip
 
 
@@ -91,6 +92,22 @@ def test_without_workers_or_a_scheduler_rounds_are_mined_here(caplog):
     found += [each for one in WIDE[200:400] for each in engine.push(one)]
     assert list(map(rows, found)) == [rows(each) for one in WIDE[:400] for each in plain.push(one)]
     assert "so it runs here" in caplog.text
+
+
+def test_a_stream_starts_without_its_scheduler_and_uses_it_once_it_is_up(monkeypatch, caplog):
+    monkeypatch.setattr("fuimd.miner.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("fuimd.miner.cluster._RETRY_SECONDS", 0)
+    port = free_port()
+    options = {"scheduler": f"tcp://127.0.0.1:{port}", "min_utility": "1%"}
+    with pytest.raises(fuimd.SettingsError, match="cannot reach a Dask scheduler"):
+        fuimd.mine(WIDE, **options)
+    engine = fuimd.Engine(window=200, every=200, **options)
+    (alone,) = [each for one in WIDE[:200] for each in engine.push(one)]
+    assert "searching here until it answers" in caplog.text
+    with local_cluster(1, scheduler_port=port) as cluster, Client(cluster, set_as_default=False) as watcher:
+        (farmed_out,) = [each for one in WIDE[:200] for each in engine.push(one)]
+        assert tasks_run(watcher) > 0
+    assert rows(alone) == rows(farmed_out) != []
 
 
 def test_the_time_budget_holds_though_the_workers_are_taken(client):

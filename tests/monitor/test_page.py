@@ -18,7 +18,7 @@ from fuimd.settings.sources import make_settings
 from fuimd.settings.values import Address
 from tests.alerts.test_detector import OPTIONS, planted, season
 from tests.kafka.harness import http_get
-from tests.samples import program
+from tests.samples import program, shop
 
 MARKUP = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=20_000)
@@ -58,10 +58,10 @@ def test_bundles_alerts_and_search_with_markup_as_text(page):
     with site(season(15, planted({MARKUP: 6}, range(12, 15), 0.2))) as (url, status, _):
         page.goto(url)
         first = page.locator("#bundles tr").first
-        expect(first).to_contain_text(f"{MARKUP}Middle · about 6")
+        expect(first).to_contain_text(f"{MARKUP}Middle · between 1 and 11")
         expect(page.locator("#open li")).to_contain_text([MARKUP])
         expect(page.locator("#recent")).to_contain_text(f"{{{MARKUP}.Middle}} is new")
-        expect(page.locator("#regions")).to_contain_text("up to 1, fading out by 6")
+        expect(page.locator("#regions")).to_contain_text("Lowunder 6, fully up to 1Middlebetween")
         expect(page.locator("#health")).to_contain_text("6,000")
         assert page.locator("main img").count() == 0
         assert first.locator(".sparkline path").get_attribute("d").count("L") == 1
@@ -75,6 +75,12 @@ def test_bundles_alerts_and_search_with_markup_as_text(page):
         status.phase, status.problem = "connecting", "Kafka does not answer"
         expect(page.locator("#health")).to_contain_text("Kafka does not answer")
     expect(page.locator("#phase")).to_have_text("Not reachable")
+
+
+def test_a_window_of_whole_days_is_shown_up_to_its_last_day(page):
+    with site(shop(60, step=3_600_000), window="2d", every="1d") as (url, _, _):
+        page.goto(url)
+        expect(page.locator("#figures dd").first).to_have_text("1 Jan 2025 – 2 Jan 2025")
 
 
 def test_the_store_picker_and_warming_up(page):

@@ -58,6 +58,7 @@ def message_table(
         baskets = [baskets[index] for index in order.tolist()]
     table = BasketTable.from_baskets(baskets)
     table.left_out = sum((decoder.left_out for decoder in decoders), left_out)
+    table.notes = decoders[0].idle_exclusions()
     if all(basket.time == NO_TIME for basket in baskets) and not needs.times:
         table.times = None
     if needs.ids:

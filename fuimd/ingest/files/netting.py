@@ -1,6 +1,7 @@
 """Lines to baskets: the catalogue applied, and each item summed within its basket."""
 
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,8 +20,6 @@ from fuimd.ingest.files.codes import (
 )
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import EXCLUDED, NOT_BOUGHT, Catalogue
-from fuimd.model.errors import suggestion
-from fuimd.model.text import quoted
 from fuimd.model.units import NO_TIME, ROUNDS_TO_ZERO
 
 
@@ -40,7 +39,7 @@ class Lines(NamedTuple):
 def net(lines: Lines, catalogue: Catalogue, names: dict[str, str]) -> tuple[BasketTable, Codes]:
     """Return the table, and the number of each basket that is left in it."""
     left_out: Counter[str] = Counter()
-    notes = _idle_exclusions(lines.items.values, catalogue, names)
+    notes = catalogue.idle_exclusions(chain(lines.items.values, names.values()))
     if catalogue.changes_lines:
         lines = _apply_catalogue(lines, catalogue, names, left_out)
     if np.any(lines.baskets[1:] < lines.baskets[:-1]):
@@ -109,13 +108,3 @@ def _categories(items: TextColumn, catalogue: Catalogue) -> TextColumn:
     code_of: dict[str, int] = {}
     codes = [code_of.setdefault(catalogue.categories.get(item, ""), len(code_of)) for item in items.values]
     return TextColumn(np.array(codes, np.int32)[items.codes], list(code_of))
-
-
-def _idle_exclusions(items: list[str], catalogue: Catalogue, names: dict[str, str]) -> list[str]:
-    if not catalogue.excluded:
-        return []
-    known = {*items, *names.values(), *catalogue.names.values(), *catalogue.categories.values()}
-    return [
-        f"--exclude {quoted(word)} matches nothing{suggestion(word, known) or '.'}"
-        for word in sorted(catalogue.excluded - known)
-    ]

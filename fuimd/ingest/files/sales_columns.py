@@ -14,9 +14,10 @@ from fuimd.settings.schema import Settings
 def read_sales_columns(
     grid: Grid, settings: Settings, catalogue: Catalogue, needs: Needs
 ) -> dict[str, Column]:
-    """Besides the roles of --column, these may be `price` and `group`."""
+    """Besides the roles of --column, there may be `group`."""
     roles = _choose_roles(grid, settings, catalogue, needs)
-    grid.notes.append(f"Columns: {describe(roles, grid.header)}.")
+    mapping = {role: indexes for role, indexes in roles.items() if role != "group"}
+    grid.notes.append(f"Columns: {describe(mapping, grid.header)}.")
     used = sorted({index for indexes in roles.values() for index in indexes})
     if "quantity" not in roles:
         unused = [name for index, name in enumerate(grid.header) if name and index not in used]

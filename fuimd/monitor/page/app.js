@@ -1,6 +1,8 @@
 // Users' text reaches the page only as text nodes and attribute values, never as markup.
 
 const REFRESH_MS = 2000;
+const DAY_MS = 86_400_000;
+const REGION_ORDER = ["Low", "Middle", "High"];
 const SVG = "http://www.w3.org/2000/svg";
 const PHASES = { running: "Live", standby: "Standing by", recovering: "Recovering", connecting: "Connecting" };
 
@@ -101,9 +103,15 @@ function showPhase(text, good, problem) {
   Object.assign($("phase"), { textContent: text, className: `badge ${good ? "good" : "bad"}`, title: problem ?? "" });
 }
 
-function showBundles({ round, bundles, found, kept, matching }) {
+function lastMoment({ end }, status) {
+  // A time window stops short of its end, so one that ends at midnight has the day before as its last.
+  const wholeDays = !/^\d+$/.test(status.window) && end.endsWith("T00:00:00Z");
+  return moment(wholeDays ? new Date(Date.parse(end) - DAY_MS).toISOString().replace(".000", "") : end);
+}
+
+function showBundles({ round, bundles, found, kept, matching }, status) {
   showPairs("figures", round ? [
-    [`Round ${whole(round.round)}`, `${moment(round.window.start)} – ${moment(round.window.end)}`],
+    [`Round ${whole(round.round)}`, `${moment(round.window.start)} – ${lastMoment(round.window, status)}`],
     ["Baskets", whole(round.baskets)],
     ["Total utility", whole(round.total_utility)],
     ["Threshold", money(round.min_utility)],
@@ -128,7 +136,7 @@ function showBundles({ round, bundles, found, kept, matching }) {
   for (const { region, quantities } of bundles.flatMap((bundle) => bundle.items)) {
     meanings.set(region, (meanings.get(region) ?? quantities) === quantities ? quantities : "differs by item");
   }
-  showPairs("regions", [...meanings]);
+  showPairs("regions", [...meanings].sort(([a], [b]) => REGION_ORDER.indexOf(a) - REGION_ORDER.indexOf(b)));
 }
 
 function showAlerts({ open, recent }, round, status) {
@@ -168,7 +176,7 @@ async function refresh() {
     // Redrawing what has not changed would drop the user's selection.
     if (request !== latestRequest || content === shown) return;
     shown = content;
-    showBundles(bundles);
+    showBundles(bundles, status);
     showAlerts(alerts, bundles.round, status);
   } catch (error) {
     showPhase("Not reachable", false, error.message);

@@ -1,9 +1,8 @@
-"""Damaged files give a sound table or a FuimdError. FUZZ_SEEDS=1000 makes a long run."""
+"""Damaged files give a sound table or a FuimdError. `--long` runs far more of them."""
 
 import contextlib
 import gzip
 import io
-import os
 import random
 
 import numpy as np
@@ -19,7 +18,7 @@ from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import FuimdError
 from fuimd.settings.sources import make_settings
 
-SEEDS = range(int(os.environ.get("FUZZ_SEEDS", "3")))
+SEEDS = range(3)
 TEXTS = [
     "basket,item,quantity,unit_price,ts,store\n1,tea,2,1.25,2026-03-01 10:15:00,a\n"
     '1,"jam, red",1,3,2026-03-01 10:16:00,a\n2,tea,-1,1.25,2026-03-02T09:00Z,b\n1,pie,1,2,2026-03-03,a\n',
@@ -107,11 +106,11 @@ def outcome(path, settings, needs):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_damaged_files_read_alike_by_both_parsers_or_are_refused(tmp_path, monkeypatch, seed):
+def test_damaged_files_read_alike_by_both_parsers_or_are_refused(tmp_path, monkeypatch, seed, long_run):
     rng = random.Random(seed)
     samples = [text.encode() for text in TEXTS] * 2 + binary_samples()
     path = tmp_path / "damaged"
-    for _ in range(150):
+    for _ in range(4000 if long_run else 150):
         path.write_bytes(damaged(rng, rng.choice(samples)))
         options = rng.choice(OPTIONS)
         needs = {need: rng.random() < 0.3 for need in ("need_times", "in_time_order", "with_ids")}
@@ -126,10 +125,10 @@ def test_damaged_files_read_alike_by_both_parsers_or_are_refused(tmp_path, monke
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_damaged_membership_files_give_sound_regions_or_are_refused(tmp_path, seed):
+def test_damaged_membership_files_give_sound_regions_or_are_refused(tmp_path, seed, long_run):
     rng = random.Random(seed)
     path = tmp_path / "damaged.toml"
-    for _ in range(300):
+    for _ in range(10_000 if long_run else 300):
         path.write_bytes(damaged(rng, MEMBERSHIP.encode()))
         with contextlib.suppress(FuimdError):
             membership = load_membership(str(path), Catalogue(categories={"pie": "food"}))
