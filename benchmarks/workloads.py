@@ -109,6 +109,7 @@ def _netted_in_cents(lines: pa.Table) -> pa.Table:
     sums = [("quantity", "sum"), ("cents", "sum"), ("ts", "min"), ("store", "min")]
     netted = lines.group_by(["basket", "item"], use_threads=False).aggregate(sums)
     netted = netted.rename_columns(["basket", "item", "quantity", "amount", "ts", "store"])
+    netted = netted.set_column(4, "ts", netted["ts"].cast(pa.timestamp("s")))
     return netted.sort_by([("ts", "ascending"), ("basket", "ascending")])
 
 

@@ -110,7 +110,7 @@ def test_damaged_files_read_alike_by_both_parsers_or_are_refused(tmp_path, monke
     rng = random.Random(seed)
     samples = [text.encode() for text in TEXTS] * 2 + binary_samples()
     path = tmp_path / "damaged"
-    for _ in range(4000 if long_run else 150):
+    for _ in range(15_000 if long_run else 150):
         path.write_bytes(damaged(rng, rng.choice(samples)))
         options = rng.choice(OPTIONS)
         needs = {need: rng.random() < 0.3 for need in ("need_times", "in_time_order", "with_ids")}
