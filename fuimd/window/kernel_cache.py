@@ -1,7 +1,8 @@
 """numba's disk cache, made safe to upgrade over and unable to stop a start.
 
 Left to itself, it raises on a full disk or a damaged file, and it watches only the kernel's own
-source file, though constants and types from other files are compiled in.
+source file, though constants and types from other files are compiled in. This uses numba's
+private parts, which is why its version is held.
 """
 
 import contextlib
@@ -44,11 +45,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         if self._files is not None:
             try:
-                if (compiled := self._files.load_overload(signature, context)) is not None:
+                # The public method first spends 0.2 s on what only compiling and allocating need.
+                if (compiled := self._files._load_overload(signature, context)) is not None:
                     return compiled
             except Exception:  # Unpickling a damaged file can raise anything.
                 with contextlib.suppress(OSError):
                     self._files.flush()
+        context.refresh()  # As the public method does, since the compiler counts on it.
         later = "it is cached, so later starts are quick" if self._files else "set NUMBA_CACHE_DIR to keep it"
         _say_once(logging.INFO, f"compiling the miner for this machine; {later}")
         return None

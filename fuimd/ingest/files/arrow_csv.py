@@ -13,7 +13,8 @@ from fuimd.ingest.files.codes import Codes
 from fuimd.ingest.files.grid import Column
 
 _BLOCK_BYTES = 4 << 20
-_SPACED_QUOTE = re.compile(' +"')
+_COUNTED_BYTES = 1 << 18
+_SPACED_QUOTE = re.compile('\n +"')
 
 
 def read_regular(
@@ -42,16 +43,21 @@ def read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    if has_quotes and table.num_rows != data[offset:end].count(b"\n") + 1:
+    if has_quotes and table.num_rows != _count_lines(data, body):
         return None  # A value spans lines, or a stray quote has swallowed some.
     columns = []
     for index, column in zip(indexes, table.unify_dictionaries().columns, strict=True):
         values = column.chunk(0).dictionary
         columns.append(Column(header[index], codes_of(column), values.to_pylist, place, is_distinct=True))
-    spaced = has_quotes and data.find(b' "', offset) >= 0
-    if spaced and any(_SPACED_QUOTE.match(value) for column in columns for value in column.values):
+    if has_quotes and any(_SPACED_QUOTE.search("\n".join(["", *column.values])) for column in columns):
         return None  # pyarrow takes a quote after a space as text.
     return columns
+
+
+def _count_lines(data: bytes | mmap, body: range) -> int:
+    content = np.frombuffer(data, np.uint8)[body.start : body.stop]
+    blocks = (content[start : start + _COUNTED_BYTES] for start in range(0, len(content), _COUNTED_BYTES))
+    return 1 + sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
 def codes_of(column: Any) -> Codes:
