@@ -27,6 +27,7 @@ from fuimd.kafka.feeder import basket_message, send_all
 from fuimd.kafka.fetcher import Fetcher
 from fuimd.kafka.status import Status
 from fuimd.monitor.board import Board
+from fuimd.window.sliding import Window
 
 _BASKETS = 200_000
 _STEP = 5000
@@ -73,26 +74,27 @@ def _daemon_rate(address: str, group: str) -> float:
     return (last - first) / (seen[last] - seen[first])
 
 
+def _timed(owner: type, name: str, spent: Counter[str]) -> Any:
+    """While it is entered, the processor time of a method adds up in `spent`, in nanoseconds."""
+    method = getattr(owner, name)
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        started = time.thread_time_ns()
+        result = method(*arguments, **options)
+        spent[name] += time.thread_time_ns() - started
+        return result
+
+    return mock.patch.object(owner, name, call)
+
+
 def _profile(address: str) -> dict[str, float]:
     """Microseconds per basket in each step of the daemon's loop."""
     spent = Counter[str]()
-
-    def timed(owner: type, name: str) -> Any:
-        method = getattr(owner, name)
-
-        def call(*arguments: Any, **options: Any) -> Any:
-            started = time.thread_time_ns()
-            result = method(*arguments, **options)
-            spent[name] += time.thread_time_ns() - started
-            return result
-
-        return mock.patch.object(owner, name, call)
-
     with (
-        timed(KafkaConsumer, "poll"),
-        timed(Fetcher, "fetch"),
-        timed(Stream, "advance"),
-        timed(Group, "slide"),
+        _timed(KafkaConsumer, "poll", spent),
+        _timed(Fetcher, "fetch", spent),
+        _timed(Stream, "advance", spent),
+        _timed(Group, "slide", spent),
     ):
         _daemon_rate(address, "profiled")
     steps = {
@@ -107,7 +109,7 @@ def _profile(address: str) -> dict[str, float]:
 class _TimedWindow:
     def __init__(self, size: int) -> None:
         self.size, self.itemsets = size, 0
-        self.costs, self.holds, self.rounds = list[float](), list[float](), list[float]()
+        self.costs, self.holds, self.snapshots, self.rounds = (list[float]() for _ in range(4))
         self._setup = setup_of(window=size, every=_STEP, baseline="off", min_utility="0.1%", threads=2)
         self._intake, self._stream = self._setup.intake(), years()
         take_in(self._intake, self._stream, size + 2 * _STEP)
@@ -117,7 +119,9 @@ class _TimedWindow:
         started = time.perf_counter()
         take_in(self._intake, baskets, _STEP - 1)
         before_round = time.perf_counter()
-        (due,) = take_in(self._intake, baskets, 1)
+        with _timed(Window, "snapshot", spent := Counter[str]()):
+            (due,) = take_in(self._intake, baskets, 1)
+        self.snapshots.append(spent["snapshot"] / 1e9)
         self.holds.append(time.perf_counter() - before_round)
         self.costs.append((time.perf_counter() - started) / _STEP)
         if mine:
@@ -143,12 +147,13 @@ def run(workloads: Workloads) -> None:
 
     table = Table(
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",
-        "itemsets", "slide and snapshot, ms", "as a share of the round",
+        "itemsets", "snapshot ÷ round", "with the last batch's slide",
     )  # fmt: skip
     windows = [_TimedWindow(size) for size in (10_000, 100_000, 1_000_000)]
     for turn in range(35):  # They take turns, so that a busy moment slows all alike.
         for window in windows:
             window.step(mine=turn % 5 == 0)
     for window in windows:
-        cost, hold, seconds = map(statistics.median, (window.costs, window.holds, window.rounds))
-        table.row(window.size, cost * 1e6, seconds, window.itemsets, hold * 1000, f"{hold / seconds:.1%}")
+        cost, seconds = map(statistics.median, (window.costs, window.rounds))
+        shares = (f"{statistics.median(each) / seconds:.2%}" for each in (window.snapshots, window.holds))
+        table.row(window.size, cost * 1e6, seconds, window.itemsets, *shares)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
 
 from fuimd.ingest.files import open_input
 from fuimd.ingest.grocery import grocery_lines
@@ -71,9 +70,10 @@ class Workloads:
         path = self.folder / f"{name}.csv"
         if not path.exists():
             if name in _GROCERY:
-                csv.write_csv(_netted_in_cents(grocery_lines(_GROCERY[name])), path)
+                lines = _netted_in_cents(grocery_lines(_GROCERY[name]))
             else:
-                csv.write_csv(self._from_item_lists(name), path)
+                lines = self._from_item_lists(name)
+            lines.to_pandas().to_csv(path, index=False)
         return path
 
     def table(self, name: str) -> BasketTable:
@@ -109,7 +109,6 @@ def _netted_in_cents(lines: pa.Table) -> pa.Table:
     sums = [("quantity", "sum"), ("cents", "sum"), ("ts", "min"), ("store", "min")]
     netted = lines.group_by(["basket", "item"], use_threads=False).aggregate(sums)
     netted = netted.rename_columns(["basket", "item", "quantity", "amount", "ts", "store"])
-    netted = netted.set_column(4, "ts", netted["ts"].cast(pa.timestamp("s")))
     return netted.sort_by([("ts", "ascending"), ("basket", "ascending")])
 
 
