@@ -3,6 +3,8 @@
 import itertools
 import logging
 import statistics
+import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -11,8 +13,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import msgspec
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer
 
 from benchmarks.feed import setup_of, take_in, years
 from benchmarks.report import Table
@@ -33,30 +34,10 @@ _BASKETS = 200_000
 _STEP = 5000
 
 
-class _Line(msgspec.Struct, gc=False):
-    item: str
-    quantity: float
-    amount: float
-
-
-class _Basket(msgspec.Struct, gc=False):
-    id: str
-    ts: str
-    store: str
-    items: list[_Line]
-
-
 def _bare_rate(address: str) -> float:
-    consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest")
-    consumer.assign([TopicPartition("baskets", 0)])
-    decode, read, started = msgspec.json.Decoder(_Basket).decode, 0, 0.0
-    while read < _BASKETS:
-        for records in consumer.poll(100).values():
-            started = started or time.perf_counter()
-            read += len([decode(record.value) for record in records])
-    rate = read / (time.perf_counter() - started)
-    consumer.close()
-    return rate
+    return float(
+        subprocess.check_output([sys.executable, "-m", "benchmarks.bare_loop", address, str(_BASKETS)])
+    )
 
 
 def _daemon_rate(address: str, group: str) -> float:
