@@ -68,8 +68,8 @@ def _timed(owner: type, name: str, spent: Counter[str]) -> Any:
     return mock.patch.object(owner, name, call)
 
 
-def _profile(address: str) -> dict[str, float]:
-    """Microseconds per basket in each step of the daemon's loop."""
+def _profile(address: str) -> dict[str, str]:
+    """Each step's share of the processor time of the daemon's loop."""
     spent = Counter[str]()
     with (
         _timed(KafkaConsumer, "poll", spent),
@@ -84,7 +84,7 @@ def _profile(address: str) -> dict[str, float]:
         "merge, tell retries, keep time": spent["advance"] - spent["slide"],
         "fuzzify, insert and expire": spent["slide"],
     }
-    return {step: nanoseconds / 1000 / _BASKETS for step, nanoseconds in steps.items()}
+    return {step: f"{each / sum(steps.values()):.0%}" for step, each in steps.items()}
 
 
 class _TimedWindow:
@@ -124,7 +124,7 @@ def run(workloads: Workloads) -> None:
     ratios = [ours / theirs for theirs, ours in rates]
     table.row("kafka-python and msgspec alone", bare, 1.0, "")
     table.row("`fuimd run`", daemon, statistics.median(ratios), f"{min(ratios):.2f} to {max(ratios):.2f}")
-    Table("Where intake spends its time: µs per basket", *steps).row(*steps.values())
+    Table("Where intake spends its time", *steps).row(*steps.values())
 
     table = Table(
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",
