@@ -1,7 +1,6 @@
 """Each start is a process of its own, on a copy of the package."""
 
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -35,11 +34,9 @@ def start(tmp_path):
     (package / "window/probe.py").write_text(PROBE)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
 
-    def run(**options):
-        command = [sys.executable, "-c", PROGRAM]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, **options
-        )
+    def run(first=""):
+        command = [sys.executable, "-c", first + PROGRAM]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return int(done.stdout), done.stderr
 
@@ -64,6 +61,6 @@ def test_a_file_that_a_power_cut_emptied_is_replaced(start, tmp_path, suffix):
 
 
 def test_a_full_disk_costs_only_the_cache(start):
-    value, said = start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+    value, said = start("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))")
     assert value == 1_000_000
     assert "cannot cache the compiled miner (File too large)" in said
