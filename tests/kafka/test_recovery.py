@@ -172,8 +172,15 @@ def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(
         if fault == "commit does nothing":
             result.done()
         elif fault == "commit raises once done":
-            assert commit(self).wait(30_000)
-            result.done(OSError("connection lost"))
+            # Waiting here would be too early: the caller has yet to wake the sender.
+            real = commit(self)
+
+            def wait(timeout_ms):
+                if real.wait(timeout_ms):
+                    raise OSError("connection lost")
+                return False
+
+            result.wait = wait
         return result
 
     monkeypatch.setattr(KafkaProducer, "send", faulty_send)
