@@ -99,7 +99,8 @@ def _write_spmf(result: Result) -> None:
         for label in itemsets.labels
     ]
     if all(word.isascii() and word.isdigit() for word in words):
-        order = sorted(range(len(words)), key=lambda code: (len(words[code]), words[code]))
+        digits = [word.lstrip("0") for word in words]
+        order = sorted(range(len(words)), key=lambda code: (len(digits[code]), digits[code]))
         itemsets, words = itemsets.relabelled(order), [words[code] for code in order]
     sys.stdout.writelines(
         f"{' '.join([words[code] for code in codes])} #UTIL: {_number(utility)}\n"

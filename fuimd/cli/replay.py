@@ -40,8 +40,9 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         output.write(each)
 
     outcomes = engine.intake.outcomes
-    for note in setup.decoder.idle_exclusions():
-        log.info("%s", note)
+    if source.is_messages:
+        for note in setup.decoder.idle_exclusions():
+            log.info("%s", note)
     report_left_out(setup.decoder.left_out)
     log.info("Baskets: %s.", ", ".join(f"{outcomes[outcome]:,} {outcome}" for outcome in OUTCOMES))
     if unmined := engine.intake.unmined():

@@ -27,10 +27,10 @@ class MessageDecoder:
         if settings.group_by in ("items", "ts"):
             raise SettingsError(f"--group-by {settings.group_by}: name a field such as store")
         self.left_out: Counter[str] = Counter()
+        self.excluded_items: set[str] = set()
         self._settings = settings
         self._catalogue = catalogue
         self._names = _Names()
-        self._excluded_items: set[str] = set()
         self._plain = not catalogue.changes_lines
         self._field_map = FieldMap(settings.field, settings.group_by) if settings.field else None
         self._group_attribute = settings.group_by if settings.group_by in ("store", "id") else "group"
@@ -68,7 +68,7 @@ class MessageDecoder:
 
     def idle_exclusions(self) -> list[str]:
         """Sentences on the exclusions that no message so far has met."""
-        notes = self._catalogue.idle_exclusions(self._excluded_items) if self._names else []
+        notes = self._catalogue.idle_exclusions(self.excluded_items)
         return [f"{note} Messages carry ids; a name or category must be in --prices." for note in notes]
 
     def _basket(self, message: Any, record_time: int) -> Basket:
@@ -113,7 +113,7 @@ class MessageDecoder:
             if reason := catalogue.reason_to_leave_out(item):
                 self.left_out[reason] += 1
                 if reason == EXCLUDED:
-                    self._excluded_items.add(item)
+                    self.excluded_items.add(item)
                 continue
             if catalogue.prices is not None:
                 amount = quantity * catalogue.prices[item]

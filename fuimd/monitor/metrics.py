@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -13,7 +13,7 @@ from fuimd import __version__
 from fuimd.engine.values import OUTCOMES
 from fuimd.kafka.status import Status
 from fuimd.model.catalogue import EXCLUDED, NO_CATEGORY, NO_PRICE, NOT_BOUGHT
-from fuimd.model.result import FuzzyItem, bundle_text
+from fuimd.model.result import FuzzyItem, IncompleteReason, bundle_text
 from fuimd.model.text import printable
 from fuimd.monitor.board import Board
 
@@ -76,7 +76,7 @@ class _Metrics(Collector):
         board, counts = self._board, self._board.counts
         yield _counter("rounds", "Rounds published.", counts["rounds"])
         yield _counter("rounds_skipped", "Rounds skipped for a newer one.", self._status.skipped_rounds)
-        reasons = {each: counts[each] for each in ("result_cap", "time_budget", "memory_limit")}
+        reasons = {each: counts[each] for each in get_args(IncompleteReason)}
         yield _counters("rounds_incomplete", "Rounds that a budget cut short.", "reason", reasons)
         for histogram in board.round_seconds.collect():
             histogram.samples = [each for each in histogram.samples if not each.name.endswith("_created")]

@@ -105,6 +105,12 @@ def test_spmf_output(cli, tmp_path):
     assert cli("mine", tmp_path / "sales.txt", "--min-utility", "99", "--format", "spmf").code == 0
 
 
+def test_spmf_output_orders_padded_ids_by_their_value(cli, tmp_path):
+    path = write_lines(tmp_path / "sales.jsonl", [basket("10", "007", "9")])
+    options = ["--membership", "crisp", "--min-utility", "0", "--min-length", "3", "--format", "spmf"]
+    assert cli("mine", path, *options).out.startswith("007 9 10 #UTIL")
+
+
 def test_results_show_the_catalogues_names(cli, paper, tmp_path):
     (tmp_path / "names.csv").write_text("item,name,category\nB,Bread,Food\nD,Dates,Food\n")
     options = ["--prices", tmp_path / "names.csv", "--min-utility", "60"]
@@ -182,6 +188,13 @@ def test_an_empty_answer_says_why(cli, tmp_path):
 def test_an_exclusion_that_no_message_meets_is_pointed_out(cli, paper, command):
     said = cli(command, paper, "--exclude", "A", "--exclude", "Bag").err
     assert ("'Bag' matches nothing" in said, "'A' matches nothing" in said) == (True, False)
+
+
+def test_an_exclusion_that_only_unpriced_messages_meet_is_not_idle(cli, tmp_path):
+    lines = [{"item": item, "quantity": 1} for item in ("tea", "bag")]
+    path = write_lines(tmp_path / "sales.jsonl", [{"items": lines}])
+    said = cli("fit", path, "--exclude", "bag", "--exclude", "box").err
+    assert ("'box' matches nothing" in said, "'bag' matches nothing" in said) == (True, False)
 
 
 def test_the_columns_that_are_printed_can_be_given_back(cli, tmp_path):

@@ -39,16 +39,17 @@ def message_table(
 
     def decoded() -> Iterator[Basket]:
         for line, message in messages:
-            place = f"{name}, line {line}"
             try:
                 basket = _decode(message, decoders)
             except BadMessageError as error:
                 hint = "" if is_utf8(message) else "; save the file as UTF-8, or give --encoding"
-                raise InputError(f"{place}: {error}{hint}") from None
+                raise InputError(f"{name}, line {line}: {error}{hint}") from None
             if basket is None:
                 continue
             if needs.times and basket.items and basket.time == NO_TIME:
-                raise InputError(f"{place}: the basket has no ts; --field ts=PATH names another key")
+                raise InputError(
+                    f"{name}, line {line}: the basket has no ts; --field ts=PATH names another key"
+                )
             yield basket
 
     left_out: Counter[str] = Counter()
@@ -58,6 +59,7 @@ def message_table(
         baskets = [baskets[index] for index in order.tolist()]
     table = BasketTable.from_baskets(baskets)
     table.left_out = sum((decoder.left_out for decoder in decoders), left_out)
+    decoders[0].excluded_items |= decoders[-1].excluded_items
     table.notes = decoders[0].idle_exclusions()
     if all(basket.time == NO_TIME for basket in baskets) and not needs.times:
         table.times = None
