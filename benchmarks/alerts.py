@@ -16,9 +16,10 @@ from fuimd.display.stories import goods
 from fuimd.engine.inline import InlineEngine
 from fuimd.files import open_input
 from fuimd.messages.message import Message
+from fuimd.model.alert import Alert
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
-from fuimd.model.result import Alert, Round
+from fuimd.model.result import Round
 from fuimd.model.units import DAY, iso_time
 from fuimd.settings.schema import Settings
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from fuimd.demo.grocery import grocery_table
+from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.intake.base import Due, Intake
+from fuimd.engine.intake.base import Intake
 from fuimd.messages.message import Message
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue

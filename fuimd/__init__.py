@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fuimd.api import Engine, mine, to_record
+    from fuimd.model.alert import Alert
     from fuimd.model.errors import FuimdError, InputError, SettingsError
-    from fuimd.model.result import Alert, Bundle, Effort, FuzzyItem, Itemset, Result, Round, WindowBounds
+    from fuimd.model.result import Bundle, Effort, FuzzyItem, Itemset, Result, Round, WindowBounds
 
 __version__ = "0.2.0"
 __all__ = [

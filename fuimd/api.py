@@ -14,9 +14,10 @@ from fuimd.engine.one_search import OneSearch, cluster_for
 from fuimd.files import sales_in
 from fuimd.files.report import report
 from fuimd.messages.message import OUTCOMES, RARE_OUTCOMES, Message
+from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import SettingsError
-from fuimd.model.records import alert_record, bundle_record, itemset_record, result_header
-from fuimd.model.result import Alert, Result, Round
+from fuimd.model.records import bundle_record, itemset_record, result_header
+from fuimd.model.result import Result, Round
 from fuimd.settings.schema import SPECS, Settings
 from fuimd.settings.sources import make_settings
 from fuimd.settings.spec import FILES, OUTPUT

@@ -12,7 +12,8 @@ from fuimd.alerts import stories
 from fuimd.alerts.causes import Comparison, Members, fold, fold_variants
 from fuimd.alerts.evidence import Rise
 from fuimd.alerts.wording import alert_on
-from fuimd.model.result import Alert, Bundle, FuzzyItem, Itemset, Itemsets, Round
+from fuimd.model.alert import Alert
+from fuimd.model.result import Bundle, FuzzyItem, Itemset, Itemsets, Round
 from fuimd.together.chance import MAX_LENGTH
 from fuimd.together.lift import lifts
 from fuimd.window.snapshot import Snapshot

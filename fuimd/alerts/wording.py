@@ -5,7 +5,8 @@ from typing import Literal
 
 from fuimd.alerts.causes import Comparison, Members
 from fuimd.alerts.evidence import Rise
-from fuimd.model.result import Alert, FuzzyItem, Round, bundle_text
+from fuimd.model.alert import Alert
+from fuimd.model.result import FuzzyItem, Round, bundle_text
 from fuimd.model.text import counted
 
 

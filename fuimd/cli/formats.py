@@ -10,9 +10,10 @@ from collections.abc import Iterable
 import msgspec
 
 from fuimd.display import tables
+from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import SettingsError
-from fuimd.model.records import alert_record, stream_result, window_record
-from fuimd.model.result import Alert, Itemsets, Result, Round
+from fuimd.model.records import stream_result, window_record
+from fuimd.model.result import Itemsets, Result, Round
 from fuimd.model.text import printable
 from fuimd.settings.schema import Settings
 

@@ -24,8 +24,9 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.messages.message import OUTCOMES, RARE_OUTCOMES, Message
     from fuimd.messages.sales.assembler import assembled
     from fuimd.messages.sales.revisions import standing
+    from fuimd.model.alert import Alert
     from fuimd.model.basket import BasketTable
-    from fuimd.model.result import Alert, Round
+    from fuimd.model.result import Round
 
     output, rules = Output(settings, rounds=True), WindowRules.of(settings)
     for caution in rules.cautions():

@@ -20,7 +20,8 @@ from fuimd.engine.reporter import Reporter
 from fuimd.engine.streams.stream import MAX_UNSENT_LOG_BYTES, Batch, Stream
 from fuimd.kafka.topics import Topic
 from fuimd.messages.refusal_log import RefusalLog
-from fuimd.model.result import Alert, Round
+from fuimd.model.alert import Alert
+from fuimd.model.result import Round
 from fuimd.model.text import counted
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,8 @@ from fuimd.daemon.stored.last_round import LastRound
 from fuimd.engine.clocks.health import StoreTrouble
 from fuimd.engine.intake.group import Size
 from fuimd.engine.state import KeyState
-from fuimd.model.result import Alert, Round
+from fuimd.model.alert import Alert
+from fuimd.model.result import Round
 
 Phase = Literal["starting", "connecting", "recovering", "running", "paused", "standby", "stopping"]
 _STALLED_SECONDS = 120

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Container, Iterable, Sequence
 
 from fuimd.display.sentences import evidence, members, money, source_of
-from fuimd.model.result import Alert, Bundle, Result, Round
+from fuimd.model.alert import Alert
+from fuimd.model.result import Bundle, Result, Round
 from fuimd.model.text import counted, printable
 from fuimd.model.units import iso_time
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fuimd.alerts.detector import Detector
 from fuimd.catalogue.membership_file import load_membership
 from fuimd.cluster.connection import Cluster
 from fuimd.cluster.shipping import Shipping
@@ -18,7 +17,6 @@ from fuimd.messages.decoder import MessageDecoder
 from fuimd.miner.search import Miner
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
-from fuimd.model.units import DAY
 from fuimd.settings.schema import Settings
 from fuimd.together.finder import Finder
 from fuimd.window.shapes import Shapes
@@ -64,10 +62,4 @@ class EngineFactory:
         return Window(self.shapes, Shipping(self.cluster) if self.cluster else None)
 
     def reporter(self, state: Iterable[KeyState] = ()) -> Reporter:
-        settings = self.settings
-        # A lunchtime bundle is absent each evening, which is no sign that it has faded.
-        patience = max(DAY - self.rules.window.size, 0) if self.rules.season else None
-        detector = (
-            Detector(settings.alert_growth, settings.alert_p_value, patience) if self.rules.baseline else None
-        )
-        return Reporter(self.miner, self.finder, detector, self.rules.max_groups, state)
+        return Reporter.of(self.settings, self.rules, self.miner, self.finder, state)

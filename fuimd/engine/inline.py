@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from fuimd.engine.factory import EngineFactory
 from fuimd.messages.message import Message
 from fuimd.messages.refusal_log import RefusalLog
-from fuimd.model.result import Alert, Round
+from fuimd.model.alert import Alert
+from fuimd.model.result import Round
 
 
 class InlineEngine:

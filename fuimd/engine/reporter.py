@@ -5,13 +5,18 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 from fuimd.alerts.detector import Detector
-from fuimd.engine.intake.base import Due
+from fuimd.engine.due import Due
 from fuimd.engine.state import KeyState
+from fuimd.engine.window_rules import WindowRules
 from fuimd.miner.carry import Carry
 from fuimd.miner.search import Miner
-from fuimd.model.result import Alert, Round, advice
+from fuimd.model.alert import Alert
+from fuimd.model.result import Round, advice
+from fuimd.model.units import DAY
+from fuimd.settings.schema import Settings
 from fuimd.together.carried.carry import BundleCarry
 from fuimd.together.finder import Finder
 from fuimd.window.running_totals import RunningTotals
@@ -67,6 +72,15 @@ class Reporter:
         self._carried: dict[str | None, _Carried] = {}
         self._incomplete = _IncompleteRounds()
         self._keys = {each.key: each for each in state}
+
+    @classmethod
+    def of(
+        cls, settings: Settings, rules: WindowRules, miner: Miner, finder: Finder, state: Iterable[KeyState]
+    ) -> Self:
+        # A lunchtime bundle is absent each evening, which is no sign that it has faded.
+        patience = max(DAY - rules.window.size, 0) if rules.season else None
+        detector = Detector(settings.alert_growth, settings.alert_p_value, patience)
+        return cls(miner, finder, detector if rules.baseline else None, rules.max_groups, state)
 
     def state(self) -> list[KeyState]:
         return list(self._keys.values())

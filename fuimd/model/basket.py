@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -62,6 +62,11 @@ class TextColumn:
     codes: NDArray[np.int32]
     values: list[str]
 
+    @classmethod
+    def of(cls, texts: Sequence[str | None]) -> Self:
+        code_of = defaultdict[Any, int](count().__next__, {None: -1})
+        return cls(np.fromiter(map(code_of.__getitem__, texts), np.int32, len(texts)), [*code_of][1:])
+
     def decode(self) -> list[str | None]:
         values = [*self.values, None]
         return [values[code] for code in self.codes.tolist()]
@@ -103,7 +108,6 @@ class BasketTable:
     @classmethod
     def from_baskets(cls, baskets: list[Basket]) -> Self:
         """Put the baskets' lines and times into columns."""
-        code_of = defaultdict[str, int](count().__next__)
         quantities, amounts, starts = array("d"), array("d"), [0]
         items: list[str] = []
         for basket in baskets:
@@ -111,10 +115,9 @@ class BasketTable:
             quantities.extend(basket.quantities)
             amounts.extend(basket.amounts)
             starts.append(len(items))
-        codes = np.fromiter(map(code_of.__getitem__, items), np.int32, len(items))
         return cls(
             starts=np.array(starts, np.int64),
-            items=TextColumn(codes, list(code_of)),
+            items=TextColumn.of(items),
             quantities=np.array(quantities),
             amounts=np.array(amounts),
             times=np.array([basket.time for basket in baskets], np.int64),

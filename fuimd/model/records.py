@@ -1,11 +1,11 @@
-"""Results, rounds and alerts as the JSON records of docs/records.md."""
+"""Results and rounds as the JSON records of docs/records.md."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from msgspec.json import encode
 
-from fuimd.model.result import Alert, Bundle, FuzzyItem, Itemset, Itemsets, Result, Round, WindowBounds
+from fuimd.model.result import Bundle, FuzzyItem, Itemset, Itemsets, Result, Round, WindowBounds
 from fuimd.model.units import iso_time
 
 VERSION = 1
@@ -36,17 +36,6 @@ def split_result(result: Result, max_bytes: int) -> list[bytes]:
         _head(result, part, parts) + _BETWEEN_LISTS.join(bodies.pop(0)) + b"]}"
         for part in range(1, parts + 1)
     ]
-
-
-def alert_record(alert: Alert) -> dict[str, Any]:
-    return {
-        "version": VERSION,
-        "type": "alert",
-        **vars(alert),
-        "window": window_record(alert.window),
-        "items": [item_record(item) for item in alert.items],
-        "related": [itemset_record(itemset) for itemset in alert.related],
-    }
 
 
 def item_record(item: FuzzyItem) -> dict[str, str]:

@@ -14,8 +14,9 @@ from fuimd.alerts.detector import OpenAlert
 from fuimd.daemon.stored.last_round import LastRound
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.state import KeyState
+from fuimd.model.alert import Alert
 from fuimd.model.records import result_header
-from fuimd.model.result import Alert, Bundle, Itemset, Round
+from fuimd.model.result import Bundle, Itemset, Round
 
 # With a window per store there may be thousands of keys, so each keeps less.
 BUNDLES_KEPT, BUNDLES_KEPT_PER_GROUP = 1000, 25

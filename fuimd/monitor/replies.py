@@ -5,10 +5,9 @@ from typing import Any
 
 from fuimd import __version__
 from fuimd.daemon.status import Status
-from fuimd.display.stories import news, open_stories
 from fuimd.display.together_view import together_view
 from fuimd.messages.message import OUTCOMES
-from fuimd.model.records import alert_record, item_record
+from fuimd.model.records import item_record
 from fuimd.model.result import FuzzyItem
 from fuimd.model.units import DAY, HOUR, MINUTE, SECOND, duration_text, iso_time
 from fuimd.monitor.board import Board
@@ -51,11 +50,11 @@ def bundles_reply(board: Board, key: str | None, search: str, min_length: int) -
     view = board.views.get(key)
     if view is None:
         return {"round": None, "found": 0, "kept": 0, "matching": 0, "bundles": []}
-    matching = [each for each in view.best if len(each.items) >= min_length and _matches(each.items, search)]
+    matching = [each for each in view.best if len(each.items) >= min_length and matches(each.items, search)]
     shown = matching[:MAX_ROWS]
     bundles = [
         {
-            "items": _explained(board, each.items),
+            "items": explained(board, each.items),
             "utility": each.utility,
             "baskets": each.baskets,
             "trend": trend,
@@ -74,50 +73,12 @@ def together_reply(board: Board, key: str | None) -> dict[str, Any]:
     return together_view(view.together, view.runners_up) | said
 
 
-def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
-    """Without a key, the alerts of all keys."""
-    still_open = [
-        {
-            "id": alert.id,
-            "key": each,
-            "round": alert.round,
-            "since": None if alert.time is None else iso_time(alert.time),
-            "items": _explained(board, alert.items),
-            "summary": alert.summary,
-            "story": alert.story or alert.id,
-            "extra_utility": alert.extra_utility,
-        }
-        for each, alert in board.open_alerts()
-        if key in (None, each) and _matches(alert.items, search)
-    ]
-    recent = [
-        each for each in board.recent_alerts if key in (None, each.key) and _matches(each.items, search)
-    ]
-    stories = [
-        {
-            "id": story.id,
-            "key": each,
-            "headline": story.headline,
-            "since": min((iso_time(one.time) for one in story.alerts if one.time is not None), default=None),
-            "round": min(one.round for one in story.alerts),
-            "news": [
-                news(one.items, one.latest or one.summary, one.extra_utility)
-                for one in story.alerts[:MAX_ROWS]
-            ],
-        }
-        for each, story in open_stories(pair for pair in board.open_alerts() if key in (None, pair[0]))
-        if any(_matches(alert.items, search) for alert in story.alerts)
-    ]
-    recent_records = list(map(alert_record, recent[:MAX_ROWS]))
-    return {"stories": stories[:MAX_ROWS], "open": still_open[:MAX_ROWS], "recent": recent_records}
-
-
-def _matches(items: Iterable[FuzzyItem], search: str) -> bool:
+def matches(items: Iterable[FuzzyItem], search: str) -> bool:
     text = " ".join(f"{item.item} {item.name or ''}" for item in items).casefold()
     return all(word in text for word in search.casefold().split())
 
 
-def _explained(board: Board, items: Iterable[FuzzyItem]) -> list[dict[str, str]]:
+def explained(board: Board, items: Iterable[FuzzyItem]) -> list[dict[str, str]]:
     def quantities(item: FuzzyItem) -> str:
         regions = board.factory.membership.regions_of(item.item)
         return next((region.explain() for region in regions if region.name == item.region), "")

@@ -18,7 +18,7 @@ from prometheus_client.exposition import choose_encoder
 
 from fuimd.daemon.status import Status
 from fuimd.model.errors import SettingsError
-from fuimd.monitor import replies
+from fuimd.monitor import alert_replies, replies
 from fuimd.monitor.board import Board
 from fuimd.monitor.metrics import make_registry
 from fuimd.settings.parsers import Address
@@ -30,6 +30,7 @@ _SCRIPT = "text/javascript; charset=utf-8"
 _PAGE = {
     "/": ("monitor/page/index.html", "text/html; charset=utf-8"),
     "/app.js": ("monitor/page/app.js", _SCRIPT),
+    "/alerts.js": ("monitor/page/alerts.js", _SCRIPT),
     "/icon.svg": ("monitor/page/icon.svg", "image/svg+xml"),
     "/dom.js": ("display/assets/dom.js", _SCRIPT),
     "/together.js": ("display/assets/together.js", _SCRIPT),
@@ -122,7 +123,7 @@ class _Handler(BaseHTTPRequestHandler):
             elif path == "/api/together":
                 reply = replies.together_reply(board, key)
             elif path == "/api/alerts":
-                reply = replies.alerts_reply(board, key, search)
+                reply = alert_replies.alerts_reply(board, key, search)
             else:
                 return HTTPStatus.NOT_FOUND, _TEXT, b"not found\n"
         return HTTPStatus.OK, "application/json", msgspec.json.encode(reply)

@@ -30,6 +30,8 @@ class Baskets(NamedTuple):
     """What the window slides over: the basket's time, or its number in the stream."""
     time: NDArray[np.int64]
     identity: NDArray[np.int64]
+    store: NDArray[np.int32]
+    """Its store's index in the snapshot's `stores`, or -1 where that is unknown."""
     total: NDArray[np.float64]
     """The sum of its positive amounts."""
     gross: NDArray[np.float64]
@@ -41,8 +43,9 @@ class Baskets(NamedTuple):
     def placed(
         cls, position: NDArray[np.int64], time: NDArray[np.int64], identity: NDArray[np.int64]
     ) -> Self:
-        """Fuzzifying fills in the money."""
-        return cls(position, time, identity, *np.zeros((3, len(position))))
+        """The window fills in the stores, and fuzzifying the money."""
+        unknown = np.full(len(position), -1, np.int32)
+        return cls(position, time, identity, unknown, *np.zeros((3, len(position))))
 
     def compact(self) -> Self:
         """Equal columns are held once: a time window slides over times, and most sales have no losses."""

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fuimd.model.basket import BasketTable
+from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.membership import Membership
 from fuimd.window.fuzzify import fuzzify
 from fuimd.window.item_ids import ItemIds
@@ -16,6 +16,8 @@ from fuimd.window.shapes import Shapes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW, Sums
 from fuimd.window.zone import Choice, Zone
+
+_MAX_STORES = 50_000
 
 
 class Shipper(Protocol):
@@ -34,6 +36,7 @@ class Window:
         self.ahead, self.live, self.baseline = Zone(), Zone(), Zone()
         self._shapes = shapes
         self._items = ItemIds()
+        self._stores: dict[str, int] = {}
         self._sums = Sums.empty()
         self._total = self._gross = 0
 
@@ -44,6 +47,8 @@ class Window:
     def add(self, table: BasketTable, baskets: Baskets) -> None:
         """Take baskets in. They count from the next slide that reaches them."""
         shapes = self._shapes
+        if table.stores is not None:
+            baskets = baskets._replace(store=self._store_ids(table.stores))
         ids = self._items.intern(table.items.values)
         self._sums = self._sums.with_room(len(self._items.names), shapes.width)
         for segment in segments_of(table, baskets, ids, shapes):
@@ -99,7 +104,17 @@ class Window:
             shapes=self._shapes,
             total=float(self._total),
             gross=float(self._gross),
+            stores=tuple(self._stores),
         )
+
+    def _store_ids(self, stores: TextColumn) -> NDArray[np.int32]:
+        known = self._stores
+        # A feed that puts something else there, such as a receipt's number, must not fill the memory.
+        ids = [
+            known.setdefault(name, len(known)) if len(known) < _MAX_STORES else known.get(name, -1)
+            for name in stores.values
+        ]
+        return np.array([*ids, -1], np.int32)[stores.codes]
 
     def _count(self, segments: list[Segment], sign: int) -> None:
         self._sums.update(segments, self._shapes.width, sign)

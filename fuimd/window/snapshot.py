@@ -24,6 +24,8 @@ class Snapshot:
     """The total utility, in millionths."""
     gross: float
     """The sum of all amounts' magnitudes, which no utility exceeds."""
+    stores: tuple[str, ...] = ()
+    """The names of the stores that the segments' baskets refer to."""
 
     @cached_property
     def baskets(self) -> int:

@@ -7,8 +7,9 @@ import msgspec
 from fuimd.daemon.job_topics import Topics
 from fuimd.kafka.topics import Record
 from fuimd.messages.message import Message
-from fuimd.model.records import alert_record, split_result
-from fuimd.model.result import Alert, Round
+from fuimd.model.alert import Alert, alert_record
+from fuimd.model.records import split_result
+from fuimd.model.result import Round
 from fuimd.model.text import counted
 
 log = logging.getLogger(__name__)

@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fuimd.engine.blocks.block import Block
 from fuimd.engine.clocks.event_clock import EventClock
 from fuimd.engine.clocks.quorum import Quorum
+from fuimd.engine.due import Due
 from fuimd.engine.intake.group import Group
 from fuimd.engine.intake.windows import Windows
 from fuimd.engine.kept.skipped import Skipped
@@ -17,23 +18,11 @@ from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.message import Message
 from fuimd.model.basket import Basket
 from fuimd.model.errors import BadMessageError
-from fuimd.model.result import WindowBounds
 from fuimd.model.text import quoted
 from fuimd.window.sliding import Window
-from fuimd.window.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from fuimd.engine.sales.assembling import Assembling
-
-
-class Due(NamedTuple):
-    """A round that is ready to be mined."""
-
-    key: str | None
-    window: WindowBounds
-    snapshot: Snapshot
-    has_baseline: bool
-    late: int = 0
 
 
 class Intake(Windows):

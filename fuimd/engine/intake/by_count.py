@@ -7,7 +7,8 @@ import numpy as np
 
 from fuimd.engine.blocks.block import Block
 from fuimd.engine.clocks.event_clock import WITNESSES
-from fuimd.engine.intake.base import Due, Intake, store_of
+from fuimd.engine.due import Due
+from fuimd.engine.intake.base import Intake, store_of
 from fuimd.engine.intake.group import Group
 from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.message import Message

@@ -10,7 +10,7 @@ from fuimd.engine.kept import journal
 from fuimd.engine.kept.chunk import Chunk, Row
 from fuimd.engine.state import GroupState
 from fuimd.engine.window_rules import WindowRules
-from fuimd.model.basket import BasketTable
+from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.window.segment import Baskets
 from fuimd.window.sliding import Window
 
@@ -126,6 +126,7 @@ class Group:
         if rows:
             baskets, positions, identities, *_ = zip(*rows, strict=True)
             table = BasketTable.from_baskets(list(baskets))
+            table.stores = TextColumn.of([each.store for each in baskets])
             self.load(table, *(np.array(each, np.int64) for each in (positions, table.times, identities)))
 
     def size(self) -> Size:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from fuimd.engine.intake.base import Due, Intake
+from fuimd.engine.due import Due
+from fuimd.engine.intake.base import Intake
 from fuimd.engine.intake.group import Group
 from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.sales.assembly import Assembly

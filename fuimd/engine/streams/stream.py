@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from fuimd.engine.blocks.runs import LEAST_RUN, take_run
 from fuimd.engine.clocks.health import StoreTrouble, troubles
+from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.intake.base import Due
 from fuimd.engine.kept import saving
 from fuimd.engine.kept.journal import Journal
 from fuimd.engine.kept.loading import Loader, digest

@@ -1,19 +1,12 @@
+import { moment, showAlerts } from "./alerts.js";
 import { $, element, money, shape, whole } from "./dom.js";
 import { showTogether } from "./together.js";
 
 const REFRESH_MS = 2000;
-const FIRST_NEWS = 3;
 const STORES_SHOWN = 10;
 const DAY_MS = 86_400_000;
 const REGION_ORDER = ["Low", "Middle", "High"];
 const PHASES = { running: "Live", paused: "Paused", standby: "Standing by", recovering: "Recovering", connecting: "Connecting" };
-
-function moment(iso) {
-  if (!iso) return "–";
-  const day = { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" };
-  const time = iso.endsWith("T00:00:00Z") ? {} : { hour: "2-digit", minute: "2-digit", hour12: false };
-  return new Date(iso).toLocaleString(undefined, { ...day, ...time });
-}
 
 function ago(iso) {
   if (!iso) return "none yet";
@@ -52,10 +45,6 @@ function sparkline(trend) {
 function showPairs(id, pairs) {
   $(id).replaceChildren(...pairs.map(([name, value, tone]) =>
     element("div", "", element("dt", "", name), element("dd", tone, value))));
-}
-
-function showList(id, entries, whenEmpty) {
-  $(id).replaceChildren(...(entries.length ? entries : [element("li", "quiet", whenEmpty)]));
 }
 
 function storesInTrouble({ stores, stores_in_trouble: count }) {
@@ -133,33 +122,6 @@ function showBundles({ round, bundles, found, kept, matching }, status) {
     meanings.set(region, (meanings.get(region) ?? quantities) === quantities ? quantities : "differs by item");
   }
   showPairs("regions", [...meanings].sort(([a], [b]) => REGION_ORDER.indexOf(a) - REGION_ORDER.indexOf(b)));
-}
-
-// Which stories the reader has unfolded, so that a new round does not fold them again.
-const unfolded = new Set();
-
-function story({ id, headline, since, round, news }) {
-  const lines = news.map((line) => element("p", "", line));
-  const rest = lines.splice(FIRST_NEWS);
-  const more = element("details", "", element("summary", "quiet", `${rest.length} more in this story`), ...rest);
-  more.open = unfolded.has(id);
-  more.addEventListener("toggle", () => (more.open ? unfolded.add(id) : unfolded.delete(id)));
-  return element("li", "story",
-    element("h3", "", element("bdi", "", headline)),
-    element("p", "quiet", `Since ${since ? moment(since) : `round ${round}`}`),
-    ...lines, ...(rest.length ? [more] : []));
-}
-
-function showAlerts({ stories, recent }, round, status) {
-  $("open-count").textContent = stories.length > 1 ? `${stories.length} stories` : "";
-  showList("open", stories.map(story),
-  !status.baseline ? "Alerts are off."
-    : round?.alerting === "warming_up" ? `Warming up: alerts need a baseline of ${status.baseline} before the window.`
-    : "Nothing is selling clearly faster than usual.");
-  showList("recent", recent.slice(0, 12).map((alert) => element("li", "",
-    element("span", `badge ${alert.state}`, alert.state), " ",
-    element("span", "quiet", moment(alert.window.end)),
-    element("p", "", alert.summary))), "None since this instance started.");
 }
 
 async function ask(route, query = {}) {
