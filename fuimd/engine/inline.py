@@ -1,7 +1,8 @@
 """The engine for a file or a Python program."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
 from fuimd.messages.message import Message
 from fuimd.messages.refusal_log import RefusalLog
@@ -12,10 +13,13 @@ from fuimd.model.result import Round
 class InlineEngine:
     """The engine on one thread, with no wall clock: every round is mined as it falls due.
 
-    Refused messages are logged as `place`, followed by their offset.
+    Refused messages are logged as `place`, followed by their offset. A round that is not `wanted` is skipped.
     """
 
-    def __init__(self, factory: EngineFactory, place: str = "basket") -> None:
+    def __init__(
+        self, factory: EngineFactory, place: str = "basket", wanted: Callable[[Due], bool] = lambda due: True
+    ) -> None:
+        self._wanted = wanted
         self.intake = factory.intake()
         self.reporter = factory.reporter()
         self._place, self._refusal_log = place, RefusalLog()
@@ -40,5 +44,5 @@ class InlineEngine:
 
     def _report(self) -> Iterator[Round | Alert]:
         while dues := self.intake.next_due(None):
-            for due in dues:
+            for due in filter(self._wanted, dues):
                 yield from self.reporter.report(due)

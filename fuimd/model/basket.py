@@ -43,10 +43,13 @@ class Basket(msgspec.Struct, gc=False):
     """Under --assemble, one message's share of a basket. Its three sequences are then empty."""
     sold: list[Line] | None = None
     """Its lines before the catalogue, where that changes lines."""
+    global_id: bool = False
+    """Whether the id is unique across stores, so that it tells the sale even in a message without a store."""
 
     def sale(self) -> int:
         """A 63-bit hash of the store and id, which all revisions share. It is the same in every process."""
-        return xxh3_64_intdigest(f"{self.store or ''}\0{self.id}".encode(errors="surrogatepass")) >> 1
+        store = "" if self.global_id else self.store or ""
+        return xxh3_64_intdigest(f"{store}\0{self.id}".encode(errors="surrogatepass")) >> 1
 
     def identity(self) -> int:
         """A hash that a retry shares with its original; 0 where a retry cannot be told."""

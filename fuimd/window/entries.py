@@ -16,10 +16,13 @@ class LooseEntries(NamedTuple):
     amount: NDArray[np.float64]
     leads: NDArray[np.bool_]
     """True for just one of a line's entries, so that per-item sums count the line once."""
+    quantity: NDArray[np.float64]
+    """The line's quantity, in whole millionths like its amount."""
 
     @classmethod
     def empty(cls, size: int) -> Self:
-        return cls(np.empty(size, np.uint16), np.empty(size), np.empty(size), np.empty(size, np.bool_))
+        kinds = (np.uint16, np.float64, np.float64, np.bool_, np.float64)
+        return cls._make(np.empty(size, kind) for kind in kinds)
 
 
 class Entries(NamedTuple):
@@ -30,6 +33,7 @@ class Entries(NamedTuple):
     degree: NDArray[np.float64]
     amount: NDArray[np.float64]
     leads: NDArray[np.bool_]
+    quantity: NDArray[np.float64]
 
     @classmethod
     def packed(cls, loose: LooseEntries, order: NDArray[np.int64]) -> Self:
@@ -54,7 +58,7 @@ def _number_values(
     mask, count = len(buckets) - 1, 0
     for entry in range(len(values)):
         degree, amount, leads = loose.degree[entry], loose.amount[entry], loose.leads[entry]
-        whole = np.int64(min(abs(amount), 4e18))
+        whole = np.int64(min(abs(amount), 4e18)) + np.int64(min(loose.quantity[entry], 1e17)) * 31
         bucket = ((whole ^ whole >> 29 ^ np.int64(degree * 1e9)) & 0x7FFFFFFF) * 0x9E3779B1 >> 24
         while True:
             value = np.int64(buckets[bucket & mask])
@@ -67,6 +71,7 @@ def _number_values(
                 loose.amount[first] == amount
                 and loose.degree[first] == degree
                 and loose.leads[first] == leads
+                and loose.quantity[first] == loose.quantity[entry]
             ):
                 break
             bucket += 1

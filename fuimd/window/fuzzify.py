@@ -66,6 +66,7 @@ def _fill(
                     entries.basket[count] = basket
                     entries.degree[count] = degree
                     entries.amount[count] = amount
+                    entries.quantity[count] = quantity
                     entries.leads[count] = top_degree == 0
                     top_degree = max(top_degree, degree)
                     count += 1

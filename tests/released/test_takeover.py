@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.released import cluster
-from tests.released.compare import assert_kept, breaks
+from tests.released.compare import assert_kept, breaks, loosened
 from tests.released.releases import RELEASES, entries, label, load
 
 each_job = pytest.mark.parametrize(("release", "name"), entries("jobs"), ids=label)
@@ -71,7 +71,8 @@ def test_the_metrics_have_the_same_labels_and_values(job, release, name):
         today, found = job.metrics(), []
         for metric, kind, labels, value in load(release, "jobs")[name]["metrics"]:
             # A new label may split a series, so long as the parts add up.
-            parts = [each[3] for each in today if each[:2] == (metric, kind) and not breaks(labels, each[2])]
+            wanted = loosened(labels, {"news"})  # That label is a sentence for people.
+            parts = [each[3] for each in today if each[:2] == (metric, kind) and not breaks(wanted, each[2])]
             found += breaks(value, sum(parts) if parts else None, f"the {kind} {metric}{labels}")
         return found
 

@@ -54,6 +54,9 @@ class Intake(Windows):
 
     def add(self, message: Message, now: int | None) -> None:
         basket = message.basket
+        if basket and basket.global_id and basket.store:
+            basket.global_id = False  # Release 0.2.0 kept such a sale under its store.
+            basket.global_id = self.ledger.sales.get(basket.sale()) is None
         if message.problem is not None:
             self.outcomes["rejected"] += 1
             self.refused.append(message)

@@ -50,6 +50,9 @@ def standing(baskets: Iterable[Basket]) -> tuple[list[Basket], int, int]:
     for basket in baskets:
         if basket.revision is not None or basket.cancelled:
             known = best.setdefault(basket.sale(), basket)
+            # Where the id alone tells the sale, only some of its messages may name the store.
+            known.store, basket.store = known.store or basket.store, basket.store or known.store
+            known.group, basket.group = known.group or basket.group, basket.group or known.group
             if rank(basket.revision, basket.cancelled) > rank(known.revision, known.cancelled):
                 best[basket.sale()] = basket
             elif known is not basket and (basket.revision, basket.cancelled) == (
