@@ -39,6 +39,7 @@ class EngineFactory:
         With `has_log`, the caller rebuilds the windows when a Dask worker is lost.
         """
         self.settings, self.catalogue = settings, catalogue
+        self.in_units = sales is not None and sales.in_units
         self.rules = WindowRules.of(settings)
         self.membership = load_membership(settings.membership, catalogue, sales)
         self.shapes = Shapes(self.membership)
