@@ -16,49 +16,69 @@ from fuimd.messages.shapes.envelopes import json_text, parse, without_connect_en
 from fuimd.messages.shapes.hints import preset_for
 from fuimd.model.basket import Basket, Line
 from fuimd.model.errors import BadMessageError
+from fuimd.model.text import counted
 from fuimd.model.units import NO_TIME, iso_time
 
-SAMPLE = 5
-_SHOWN = 3
+SAMPLE = 200
+"""So many messages are tried, to judge a transform. Only the newest few are shown."""
+_MESSAGES_SHOWN, _SHOWN = 5, 3
 _CHARACTERS_SHOWN = 400
 
 
 def try_messages(factory: EngineFactory, records: list[Any]) -> bool:
     """Return false if the registry is down, or if there are messages and none would be accepted."""
+    decoder = MessageDecoder(factory.settings, factory.catalogue, live=False)
     try:
-        if wire_format := factory.decoder.wire_format:
+        if wire_format := decoder.wire_format:
             wire_format.client.ping()
             verdict("ok", f"reached the Schema Registry at {wire_format.client.url}")
         newest = sorted(records, key=lambda each: each.timestamp)[-SAMPLE:]
-        fates = [_show(factory, record) for record in newest]
+        with_baskets = [record for record in newest[:-_MESSAGES_SHOWN] if _gives_baskets(decoder, record)]
+        fates = [_show(factory, decoder, record) for record in newest[-_MESSAGES_SHOWN:]]
+        findings = [decoder.subtotals.summary(), decoder.drops.summary()]
+        compared = sum(decoder.subtotals.counts.values())
+        if with_baskets and set(fates) == {None}:
+            fates.append(_show(factory, decoder, with_baskets[-1]))
     except RegistryDownError as error:
         verdict("fail", str(error))
         return False
-    factory.decoder.warn_of_idle_paths()
+    decoder.warn_of_paths()
+    for finding in filter(None, findings):
+        verdict("warn", finding)
+    if compared and not decoder.subtotals.counts["differs"]:
+        verdict("ok", f"the amounts agree with the order's own subtotal, in {counted(compared, 'order')}")
     if newest and newest[-1].value and not factory.settings.transform:
-        _propose_fields(factory, newest[-1].value)
+        _propose_fields(factory, decoder, newest[-1].value)
     if not fates:
         verdict("note", "the input topic holds no message to try")
     elif True not in fates and False in fates:
         verdict("fail", "none of the newest messages would be accepted")
         return False
-    elif True not in fates:
-        verdict("warn", "the transform drops all the newest messages, so none shows that it works")
     return True
 
 
-def _propose_fields(factory: EngineFactory, data: bytes) -> None:
+def _gives_baskets(decoder: MessageDecoder, record: Any) -> bool:
     try:
-        message = _value(factory.decoder, data)
+        return bool(record.value is not None and decoder.read(record.value, record.timestamp))
+    except BadMessageError:
+        return False
+
+
+def _propose_fields(factory: EngineFactory, decoder: MessageDecoder, data: bytes) -> None:
+    try:
+        message = _value(decoder, data)
     except (ValueError, RecursionError, RegistryDownError):
         return
     if not preset_for(message) and (options := field_options(message, factory.settings.field)):
         verdict("note", f"by the fields' names, try adding {options}")
 
 
-def _show(factory: EngineFactory, record: Any) -> bool | None:
+def _show(factory: EngineFactory, decoder: MessageDecoder, record: Any) -> bool | None:
     """Return whether the record is readable, or None if the transform drops it."""
-    decoder, place = factory.decoder, f"partition {record.partition} offset {record.offset}"
+    place, differing = (
+        f"partition {record.partition} offset {record.offset}",
+        decoder.subtotals.counts["differs"],
+    )
     decoder.left_out.clear()
     fate: bool | None
     try:
@@ -70,7 +90,10 @@ def _show(factory: EngineFactory, record: Any) -> bool | None:
         if baskets is None:
             verdict("note", f"{place} is a tombstone, and would be skipped")
             return True
-        fate = any([_show_basket(factory, place, each) for each in baskets[:_SHOWN]]) if baskets else None  # noqa: C419
+        accepted = [_show_basket(factory, decoder, place, each) for each in baskets[:_SHOWN]]
+        fate = any(accepted) if baskets else None
+        if decoder.subtotals.counts["differs"] > differing:
+            verdict("warn", f"{place}: {decoder.subtotals.latest_difference}")
         if not baskets:
             verdict("note", f"{place} is dropped by the transform")
         elif len(baskets) > _SHOWN:
@@ -79,8 +102,7 @@ def _show(factory: EngineFactory, record: Any) -> bool | None:
     return fate
 
 
-def _show_basket(factory: EngineFactory, place: str, basket: Basket) -> bool:
-    decoder = factory.decoder
+def _show_basket(factory: EngineFactory, decoder: MessageDecoder, place: str, basket: Basket) -> bool:
     ts = None if basket.time == NO_TIME else iso_time(basket.time)
     fields = {"id": basket.id, "ts": ts, "store": basket.store}
     head = ", ".join(f"{name} {value}" if value else f"no {name}" for name, value in fields.items())

@@ -74,7 +74,7 @@ class BasketBuilder:
             basket.store = labels[message.store] or None
         if settings.group_by:
             basket.group = label(getattr(message, self._group_attribute))
-        if message.revision is not None or message.cancelled:
+        if message.revision is not None or message.cancelled or message.global_id:
             self._mark(basket, message)
         if settings.assemble and basket.id is None:
             raise BadMessageError(
@@ -87,7 +87,7 @@ class BasketBuilder:
             self._hints.once("cancelled", f"`cancelled` is ignored unless true: {quoted(message.cancelled)}")
         if basket.id is None:
             return
-        basket.cancelled = message.cancelled is True
+        basket.cancelled, basket.global_id = message.cancelled is True, message.global_id is True
         if message.revision is not None:
             basket.revision = parse_revision(message.revision, self._settings.timezone)
             if basket.revision is None:

@@ -11,6 +11,7 @@ from fuimd.messages.builder import BasketBuilder
 from fuimd.messages.registry.wire import WireFormat
 from fuimd.messages.shapes import envelopes
 from fuimd.messages.shapes.field_map import FieldMap
+from fuimd.messages.shapes.guards import DropGuard, SubtotalGuard
 from fuimd.messages.shapes.hints import Hints, preset_for, remedy
 from fuimd.messages.shapes.transform import Transform
 from fuimd.messages.standard import LINE_EXTRAS, MESSAGE_EXTRAS, message_type
@@ -31,8 +32,13 @@ _ENCODER = msgspec.json.Encoder(decimal_format="number")
 class MessageDecoder:
     """Decodes messages under the settings' limits, and counts the lines that it leaves out."""
 
-    def __init__(self, settings: Settings, catalogue: Catalogue, *, amounts_optional: bool = False) -> None:
-        """With `amounts_optional`, a line that has no price gets the amount NaN."""
+    def __init__(
+        self, settings: Settings, catalogue: Catalogue, *, amounts_optional: bool = False, live: bool = True
+    ) -> None:
+        """With `amounts_optional`, a line that has no price gets the amount NaN.
+
+        On a `live` feed the guards log what they find as it happens. Otherwise they only sum up.
+        """
         if settings.group_by in ("items", "ts"):
             raise SettingsError(f"--group-by {settings.group_by}: name a field such as store")
         self._settings, self._catalogue = settings, catalogue
@@ -41,6 +47,7 @@ class MessageDecoder:
         self.netting, self.words = self._builder.netting, self._builder.words
         self.left_out = self.netting.left_out
         self.transform = Transform(settings.transform) if settings.transform else None
+        self.subtotals, self.drops = SubtotalGuard(live), DropGuard(self.transform, live)
         self.wire_format = WireFormat(settings) if settings.schema_registry else None
         self._field_map = None
         if settings.field or settings.assemble:
@@ -82,14 +89,18 @@ class MessageDecoder:
         if attributes and isinstance(attributes.get("time"), str):
             with contextlib.suppress(BadMessageError):
                 record_time = parse_time(attributes["time"], self._settings.timezone)
-        baskets = []
+        baskets: list[Basket] = []
         try:
             if self.transform is None:
-                baskets.append(self._builder.basket(self._checked(inner), record_time))
+                messages = [self._checked(inner)]
             else:
                 text = text if text and inner is value else _as_json(inner)
-                for output in self.transform.apply(text, _as_json(attributes)):
-                    baskets.append(self._builder.basket(self._checked_output(output), record_time))
+                messages = list(map(self._checked_output, self.transform.apply(text, _as_json(attributes))))
+                self.drops.count(inner, dropped=not messages)
+            baskets = [self._builder.basket(message, record_time) for message in messages]
+            for message in messages:
+                if message.subtotal is not None:
+                    self.subtotals.compare(message)
         except BadMessageError as error:
             raise BadMessageError(error.reason, f"{error}{self._remedy(inner, error)}") from None
         finally:
@@ -98,14 +109,21 @@ class MessageDecoder:
         return baskets
 
     def warn_of_idle_paths(self) -> None:
-        """Log each --field path that has matched nothing so far, once."""
-        for sentence in self._field_map.unmatched() if self._field_map else ():
-            self._hints.once(sentence, sentence)
+        """Sum up, once, the signs that the settings do not fit the feed: paths, subtotals and drops."""
+        self.warn_of_paths()
+        for guard in (self.subtotals, self.drops):
+            if sentence := guard.summary():
+                self._hints.once(type(guard).__name__, sentence)
 
     def idle_exclusions(self) -> list[str]:
         """Sentences on the exclusions that no message so far has met."""
         notes = self._catalogue.idle_exclusions(self.netting.exclusions_met)
         return [f"{note} A name or category must be on the lines, or in --prices." for note in notes]
+
+    def warn_of_paths(self) -> None:
+        """Log, once, each --field path that has matched nothing so far."""
+        for sentence in self._field_map.unmatched() if self._field_map else ():
+            self._hints.once(sentence, sentence)
 
     def _read_odd(self, data: bytes, record_time: int) -> list[Basket] | None:
         try:
@@ -172,7 +190,7 @@ class MessageDecoder:
                 "which also allows for their units, discounts and cancellations.",
             )
         if self._to_watch == _MESSAGES_WATCHED - _MESSAGES_BEFORE_DOUBT:
-            self.warn_of_idle_paths()
+            self.warn_of_paths()
         elif not self._to_watch:
             self._hints.stop_watching()
 

@@ -12,6 +12,8 @@ from fuimd.settings.schema import Settings
 LINE_EXTRAS = ("name", "category", "line")
 MESSAGE_EXTRAS = ("revision", "cancelled", "line")
 """A producer may use these keys for something else, so a value of another type is ignored, not refused."""
+TRANSFORM_EXTRAS = ("subtotal", "global_id")
+"""These are read only from a transform's output, or where --field names them, and only of a whole order."""
 _LABELS_KEPT = 1 << 16
 
 
@@ -21,7 +23,8 @@ def message_type(settings: Settings, ignored: tuple[str, ...] = ()) -> Any:
     label: Any = Annotated[str, msgspec.Meta(max_length=settings.max_name_length)] | int | None
     money: Any = Annotated[float, msgspec.Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None
     quantity: Any = Annotated[float, msgspec.Meta(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
-    ignored += () if settings.assemble else ("line",)
+    ignored += TRANSFORM_EXTRAS if settings.assemble else ("line",)
+    ignored += tuple(each for each in TRANSFORM_EXTRAS if not (settings.transform or each in settings.field))
 
     def struct(title: str, fields: list[Any], extras: tuple[str, ...], left: tuple[str | None, ...]) -> Any:
         fields += [(each, Any, None) for each in extras if each not in left]
@@ -39,7 +42,7 @@ def message_type(settings: Settings, ignored: tuple[str, ...] = ()) -> Any:
     ]
     if settings.group_by not in (None, "store", "id"):
         fields.append(("group", label | bool, msgspec.field(default=None, name=settings.group_by)))
-    return struct("Message", fields, MESSAGE_EXTRAS, (*ignored, settings.group_by))
+    return struct("Message", fields, MESSAGE_EXTRAS + TRANSFORM_EXTRAS, (*ignored, settings.group_by))
 
 
 class Labels(dict[str | int, str]):

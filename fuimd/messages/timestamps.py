@@ -8,7 +8,16 @@ from fuimd.model.units import DAY, EPOCH, MAX_TIME, SECOND
 
 # As seconds this is the year 5138, and as milliseconds 1973, so the two cannot be confused.
 EPOCH_SECONDS_BELOW = 1e11
+# Each finer unit begins a thousand times higher, so it too covers the years from 1973.
+_MILLISECONDS_BELOW, _MICROSECONDS_BELOW = 1e14, 1e17
 _from_iso = datetime.fromisoformat
+
+
+def from_epoch(number: float) -> int:
+    """Return the milliseconds of an epoch time in seconds, milliseconds, microseconds or nanoseconds."""
+    if number < _MILLISECONDS_BELOW:
+        return round(number * SECOND if number < EPOCH_SECONDS_BELOW else number)
+    return round(number if number < _MICROSECONDS_BELOW else number / 1000) // 1000
 
 
 def parse_time(value: str | float, zone: tzinfo) -> int:
@@ -22,12 +31,9 @@ def parse_time(value: str | float, zone: tzinfo) -> int:
             since = (moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH
             time = since.days * DAY + since.seconds * SECOND + since.microseconds // 1000
         else:
-            number = float(value)
-            time = round(number * SECOND if number < EPOCH_SECONDS_BELOW else number)
+            time = from_epoch(float(value))
     except (ValueError, OverflowError):
-        raise BadMessageError(
-            "invalid", f"ts {quoted(value)} is not ISO 8601, epoch seconds or epoch milliseconds"
-        ) from None
+        raise BadMessageError("invalid", f"ts {quoted(value)} is not ISO 8601 or an epoch time") from None
     if not 0 <= time < MAX_TIME:
         raise BadMessageError("invalid", f"ts {quoted(value)} is not between 1970 and 2200")
     return time

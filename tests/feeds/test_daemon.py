@@ -23,7 +23,7 @@ def named(record):
 
 
 def test_each_feed_gives_the_baskets_that_mine_finds(new_job, cli):
-    """The daemons are threads here, which saves starting Python twelve times."""
+    """The daemons are threads here, which saves starting Python for each."""
     jobs, running, stop = {name: new_job() for name in CASES}, [], threading.Event()
     window = ["--window", "100", "--every", "1s", "--idle-timeout", "1s", "--http", "127.0.0.1:0"]
     try:
@@ -65,6 +65,23 @@ def test_check_shows_messages_beside_their_baskets(new_job, cli):
         "dropped by the transform",
     ):
         assert said in read.out
+
+
+def test_check_and_the_daemon_tell_of_a_wrong_subtotal_and_of_a_feed_that_is_dropped(new_job, cli):
+    job, orders = new_job(), list(map(json.loads, lines_of("shopify_orders.jsonl")))
+    job.send(orders[:2])
+    options = [*job.arguments, "--transform", "shopify"]
+    assert "agree with the order's own subtotal, in 2 orders" in cli("check", *options).out
+    job.send([orders[0] | {"id": 9, "subtotal_price": "20.00"}, *[orders[0] | {"test": True}] * 40])
+    said = cli("check", *options).out
+    difference = "the lines of order 9 add up to 28.35, which is 8.35 more than its subtotal of 20.00"
+    assert f"warn partition 0 offset 2: {difference}" in said
+    assert "warn In 1 of 3 orders" in said
+    assert "warn --transform shopify dropped 40 of 43 messages" in said
+    daemon = job.start("--transform", "shopify", "--window", "100", "--every", "100")
+    daemon.wait_for_log(difference)
+    daemon.wait_for_log("test: True")
+    assert daemon.stop() == 0
 
 
 def test_avro_and_protobuf_give_their_json_twins_rounds_through_an_outage(new_job, registry, replay, cli):

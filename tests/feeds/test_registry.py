@@ -105,6 +105,30 @@ def test_a_nested_protobuf_message_that_imports_others(registry):
     assert_twins(registry, write(message), message)
 
 
+def test_a_map_that_the_registry_spells_as_entries(registry, tmp_path):
+    head = 'syntax = "proto3"; package till; message Line { int32 quantity = 1; double amount = 2; }'
+    sale = "message Sale { string id = 1; map<string, Line> lines = 2; map<int32, string> tags = 3; }"
+    entries = """message Sale {
+          string id = 1; repeated LinesEntry lines = 2; repeated .till.Sale.TagsEntry tags = 3;
+          message LinesEntry { option map_entry = true; string key = 1; Line value = 2; }
+          message TagsEntry {
+            option map_entry = true;  // As in "option map_entry = true;".
+            optional int32 key = 1; optional string value = 2;
+          }
+        }"""
+    write = protobuf_writer(registry.url, "maps", {"sale.proto": head + sale}, "till.Sale")
+    line = {"quantity": 1, "amount": 123.45}
+    data = write({"id": "r1", "lines": {"milk": line, "tea": line}, "tags": {0: "s1", 7: ""}})
+    schema = Schema(head + entries, "PROTOBUF")
+    number = SchemaRegistryClient({"url": registry.url}).register_schema("entries", schema)
+    (program := tmp_path / "sale.jq").write_text(
+        '{id, store: .tags["0"], items: (.lines | to_entries | sort_by(.key) | map(.value + {item: .key}))}'
+    )
+    spelt_out = b"\0" + number.to_bytes(4) + data[5:]
+    assert_twins(registry, spelt_out, PLAIN | {"ts": None}, transform=str(program))
+    assert protobuf_reader(head + entries, {})(data[5:]) == protobuf_reader(head + sale, {})(data[5:])
+
+
 def test_protobuf_imports_that_need_no_reference():
     text = """syntax = "proto3"; import "confluent/meta.proto"; import "confluent/type/decimal.proto";
         import "google/type/money.proto";

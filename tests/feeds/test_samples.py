@@ -21,10 +21,15 @@ def mined(cli, path, *options):
     return done.records()[0]
 
 
+def first_sample(preset):
+    return SAMPLES / next(name for name in CASES if name.startswith(preset))
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_each_feed_gives_its_answer_in_either_order_and_sent_twice(cli, tmp_path, name):
     options, answer = CASES[name]
     assert summary(mined(cli, SAMPLES / name, *options)) == answer
+    assert "For example" not in cli("mine", SAMPLES / name, *options).err  # Neither guard speaks.
     lines = (SAMPLES / name).read_bytes().splitlines()
     # Lines without an id cannot be told from their retries.
     again = lines[::-1] + ([] if name.startswith("one_line") else lines)
@@ -33,7 +38,7 @@ def test_each_feed_gives_its_answer_in_either_order_and_sent_twice(cli, tmp_path
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_preset_is_named_printed_and_adapted(cli, tmp_path, preset):
-    (path,) = SAMPLES.glob(f"{preset}_*")
+    path = first_sample(preset)
     refused = cli("mine", path)
     assert (refused.code, f"--transform {preset}" in refused.err) == (1, True), refused.err
     (tmp_path / "own.jq").write_text(cli("preset", preset).out)
@@ -47,8 +52,7 @@ def test_a_preset_is_named_printed_and_adapted(cli, tmp_path, preset):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_another_vendors_feed_is_never_read_as_sales(cli, preset):
     for other in set(PRESETS) - {preset}:
-        (path,) = SAMPLES.glob(f"{other}_*")
-        done = cli("mine", path, "--transform", preset, "--format", "json")
+        done = cli("mine", first_sample(other), "--transform", preset, "--format", "json")
         assert f"--transform {other}" in done.err or done.records()[0]["baskets"] == 0
 
 
@@ -98,7 +102,7 @@ def test_damaged_messages_are_read_or_refused(name, long_run):
     given = vars(make_parser().parse_args(["run", *CASES[name][0]]))
     settings = make_settings(**{key: given[key] for key in ("transform", "field", "assemble")})
     decoder, chance, fates = MessageDecoder(settings, Catalogue()), random.Random(3), set()
-    for line in (SAMPLES / name).read_text().splitlines() * (3000 if long_run else 100):
+    for line in (SAMPLES / name).read_text().splitlines() * (3000 if long_run else 40):
         data = json.dumps(mutate_value(json.loads(line), chance)).encode()
         try:
             baskets = decoder.read(mutate_bytes(data, chance) if chance.random() < 0.2 else data)

@@ -51,6 +51,10 @@ def with_line(**fields):
             PLAIN | {"ts": ts}
             for ts in ("2025-01-01t00:00:00.000000123z", START, START / 1000, str(START // 1000))
         ),
+        *(
+            PLAIN | {"ts": ts}
+            for ts in (START * 1000 + 999, START * 10**6 + 999_000, str(START * 1000), str(START * 10**6))
+        ),
         {"schema": {"type": "struct"}, "payload": PLAIN},
         {"schema": None, "payload": json.dumps(PLAIN)},
         b"\0\0\0\0\x2a" + encoded(PLAIN),
@@ -140,7 +144,7 @@ def test_lines_are_netted_priced_and_counted():
         (PLAIN | {"items": [LINE] * 10_001}, "too_large", "--max-lines"),
         (b" " * (5 << 20), "too_large", "--max-message-bytes"),
         (PLAIN | {"ts": "yesterday"}, "invalid", "'yesterday'"),
-        (PLAIN | {"ts": START * 1000}, "invalid", "between 1970 and 2200"),
+        (PLAIN | {"ts": START * 10}, "invalid", "between 1970 and 2200"),
         (PLAIN | {"ts": -1}, "invalid", "between 1970 and 2200"),
         ({"lines": []}, "invalid", "--field"),
         ([PLAIN], "invalid", "expected an object"),

@@ -12,14 +12,28 @@ TIME = "2025-01-01T00:00:00Z"
 GONE = "cancelled"
 
 
+def decoder_for(preset):
+    return MessageDecoder(make_settings(transform=preset), Catalogue())
+
+
 def read(preset, message):
-    return MessageDecoder(make_settings(transform=preset), Catalogue()).read(encoded(message))
+    return decoder_for(preset).read(encoded(message))
 
 
 def shopify(line=(), **order):
     mug = {"sku": "a", "quantity": 4, "price": "12.00", "discount_allocations": [{"amount": "8.00"}]}
     mug |= {"tax_lines": [{"price": "4.00"}], **dict(line)}
     return {"id": 820982911946154508, "created_at": TIME, "updated_at": TIME, "line_items": [mug], **order}
+
+
+def custom_line(title, price, **order):
+    """A Shopify order with a second line, which has no product."""
+    order = shopify(**order)
+    order["line_items"].append({"title": title, "price": price, "quantity": 1, "taxable": False})
+    return order
+
+
+ONE_REFUNDED = [{"refund_line_items": [{"line_item_id": 1, "quantity": 1}]}]
 
 
 def square(currency="USD", **line):
@@ -30,6 +44,19 @@ def square(currency="USD", **line):
         "state": "COMPLETED",
         "line_items": [{"name": "a", "quantity": "1.5", **money, **line}],
     }
+
+
+def usd(cents):
+    return {"amount": cents, "currency": "USD"}
+
+
+def square_open(paid, status="CAPTURED", **order):
+    tender = {"created_at": TIME, "amount_money": usd(paid), "card_details": {"status": status}}
+    return square() | {"state": "OPEN", "total_money": usd(1200), "tenders": [tender], **order}
+
+
+CAMEL_CASE = {"id": "o", "state": "COMPLETED", "version": "3", "locationId": "L", "lineItems": [
+    {"name": "a", "quantity": "1", "totalMoney": usd("1200"), "totalTaxMoney": usd("200")}]}  # fmt: skip
 
 
 def square_webhook(state):
@@ -91,6 +118,21 @@ GA4 = {"transaction_id": "o", "items": [{"item_name": "a", "price": 4, "discount
         ("shopify", shopify(test=True), []),
         ("shopify", {"detail": {"payload": shopify(cancelled_at=TIME)}}, [GONE]),
         ("shopify", {"orders": [shopify(), shopify()]}, [{"a": 40}, {"a": 40}]),
+        ("shopify", shopify({"id": 1}, refunds=ONE_REFUNDED * 2), [{"a": 20}]),
+        ("shopify", shopify({"id": 1, "current_quantity": 3}, refunds=ONE_REFUNDED), [{"a": 30}]),
+        ("shopify", shopify(financial_status="refunded"), [GONE]),
+        ("shopify", shopify({"tip_payment_gateway": None}, total_tip_received="2.00"), [{"a": 40}]),
+        ("shopify", custom_line("Trinkgeld", "2.00", total_tip_received="2.00"), [{"a": 40}]),
+        ("shopify", custom_line("Engraving", "5.00", total_tip_received="2.00"), [{"a": 40, "Engraving": 5}]),
+        ("shopify", {"detail": {"payload": {"id": 6}}}, [GONE]),
+        ("shopify", {"id": 5, "order_id": 6, "refund_line_items": []}, []),
+        ("shopify", shopify(order_id=6, tracking_number="1"), []),
+        ("square", square_open(1200), [{"a": 10}]),
+        ("square", square_open(600), []),
+        ("square", square_open(1200, "VOIDED"), []),
+        ("square", square_open(1200, net_amount_due_money=usd(100)), []),
+        ("square", square_open(0, tenders=[], net_amount_due_money=usd(0)), []),
+        ("square", {"result": {"orders": [CAMEL_CASE]}}, [{"a": 10}]),
         ("square", square(), [{"a": 10}]),
         ("square", {"orders": [square("JPY")]}, [{"a": 1000}]),
         ("square", square(item_type="GIFT_CARD"), [{}]),
@@ -103,12 +145,21 @@ GA4 = {"transaction_id": "o", "items": [{"item_name": "a", "price": 4, "discount
             {"eventCategory": "order_updated", "details": {"order": toast() | {"deleted": True}}},
             [GONE],
         ),
+        ("toast", toast(refundDetails={"refundAmount": 5}), [{"a": 5}]),
+        ("toast", toast(modifiers=[{"refundDetails": {"refundAmount": 1}}]), [{"a": 9}]),
         ("toast", {"eventCategory": "stock", "details": {}}, []),
         ("clover", listed(clover(CAESAR, GREEK)), [{"a": 13, "b": 9}]),
         ("clover", clover(CAESAR, GREEK, discounts=listed({"amount": -1100})), [{"a": 6.5, "b": 4.5}]),
         ("clover", clover(CAESAR | {"refunded": True}, GREEK, currency="JPY"), [{"b": 900}]),
         ("clover", clover(GREEK | {"taxRates": listed({"rate": 2_000_000})}, isVat=True), [{"b": 7.5}]),
         ("clover", clover(GREEK | {"taxRates": listed({"rate": 2_000_000})}), [{"b": 9}]),
+        (
+            "clover",
+            clover(GREEK, discounts=listed({"percentage": 12, "percentageDecimal": 125_000})),
+            [{"b": 7.875}],
+        ),
+        ("clover", clover(GREEK | {"taxRates": listed({"taxAmount": 25})}), [{"b": 9}]),
+        ("clover", {"id": "o", "deletedTimestamp": START}, [GONE]),
         ("clover", clover(GREEK, paymentState="OPEN", state="open"), []),
         ("clover", clover(GREEK, paymentState="REFUNDED"), [GONE]),
         ("stripe", {"object": "event", "created": 1e9, "data": {"object": stripe()}}, [{"a": 10}]),
@@ -120,6 +171,10 @@ GA4 = {"transaction_id": "o", "items": [{"item_name": "a", "price": 4, "discount
         ("segment", segment(discount=4), [{"a": 27, "b": 9}]),
         ("segment", segment(discount=4, subtotal=40), [{"a": 30, "b": 10}]),
         ("segment", segment("Order Cancelled"), [GONE]),
+        ("segment", segment("completedOrder"), [{"a": 30, "b": 10}]),
+        ("segment", segment("refunded_order", products=[]), [GONE]),
+        ("segment", segment("Order Refunded"), []),
+        ("segment", segment("Checkout Step Completed"), []),
         ("ga4", {"events": [{"name": "login"}, {"name": "purchase", "params": GA4}]}, [{"a": 12}]),
         ("ga4", {"event_name": "purchase", "event_timestamp": str(START * 1000), **GA4}, [{"a": 12}]),
         ("ga4", {"event": "refund", "ecommerce": {"transaction_id": "o"}}, [GONE]),
@@ -150,6 +205,64 @@ def test_what_the_goods_earned(preset, message, baskets):
 def test_a_sale_without_its_lines_is_refused_and_not_dropped(preset, message, said):
     with pytest.raises(BadMessageError, match=said):
         read(preset, message)
+
+
+def toast_check(amount):
+    order = toast(refundDetails={"refundAmount": 5})
+    (check,) = order["checks"]
+    check["selections"].append({"selectionType": "TOAST_CARD_SELL", "price": 25})
+    check["appliedServiceCharges"] = [{"chargeAmount": 3}, {"chargeAmount": 7, "gratuity": True}]
+    check["amount"] = amount
+    return order
+
+
+TAXED = GREEK | {"taxRates": listed({"rate": 1_000_000}, {"taxAmount": 10})}
+SQUARE_EXTRAS = {
+    "total_tax_money": usd(150),
+    "total_service_charge_money": usd(50),
+    "total_tip_money": usd(300),
+}
+STRIPE_EXTRAS = {
+    "total_details": {"amount_tax": 300},
+    "shipping_cost": {"amount_total": 600, "amount_tax": 100},
+}
+
+
+@pytest.mark.parametrize(
+    ("preset", "stating", "right"),
+    [
+        ("shopify", lambda sum: shopify(subtotal_price=str(sum), taxes_included=True), 40),
+        ("shopify", lambda sum: shopify({"gift_card": True}, subtotal_price=str(sum)), 40),
+        ("shopify", lambda sum: shopify({"current_quantity": 1}, subtotal_price=str(sum)), 40),
+        ("shopify", lambda sum: shopify({"current_quantity": 1}, current_subtotal_price=str(sum)), 10),
+        ("shopify", lambda sum: custom_line("Tip", "2.00", subtotal_price=str(sum)), 40),
+        ("square", lambda sum: square() | SQUARE_EXTRAS | {"total_money": usd(sum * 100)}, 15),
+        ("toast", toast_check, 38),
+        ("clover", lambda sum: clover(TAXED, total=sum * 100), 10),
+        ("clover", lambda sum: clover(TAXED, CAESAR | {"isRevenue": False}, isVat=True, total=sum * 100), 22),
+        ("stripe", lambda sum: stripe(amount_total=sum * 100, **STRIPE_EXTRAS), 18),
+        ("segment", lambda sum: segment(subtotal=sum), 40),
+        ("ga4", lambda sum: {"event": "purchase", "ecommerce": GA4 | {"value": sum}}, 12),
+        ("ga4", lambda sum: {"event": "purchase", "ecommerce": GA4 | {"value": sum, "shipping": "5"}}, 17),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_orders_own_sum_is_compared_with_ours(preset, stating, right):
+    decoder = decoder_for(preset)
+    decoder.read(encoded(stating(right)))
+    assert decoder.subtotals.counts == {"agrees": 1, "differs": 0}
+    decoder.read(encoded(stating(right + 1)))
+    assert "which is 1.00 less than" in decoder.subtotals.summary()
+
+
+def test_a_refund_at_toast_takes_back_whole_units():
+    kept = [read("toast", toast(refundDetails={"refundAmount": each}))[0].quantities for each in (1, 5, 10)]
+    assert list(map(list, kept)) == [[2], [1], []]
+
+
+def test_a_paid_order_at_square_stays_in_place_when_it_is_fulfilled():
+    closed = {"state": "COMPLETED", "closed_at": "2025-01-03T00:00:00Z", "fulfillments": [{}]}
+    assert [read("square", square_open(1200, **each))[0].time for each in ({}, closed)] == [START, START]
 
 
 def test_long_ids_times_and_stores_survive():

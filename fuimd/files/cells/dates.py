@@ -14,7 +14,7 @@ from fuimd.files.cells.numbers import MISSING
 from fuimd.files.grid import Column
 from fuimd.files.roles import plain_name
 from fuimd.files.row_groups import Integers, Mask, Times
-from fuimd.messages.timestamps import EPOCH_SECONDS_BELOW
+from fuimd.messages.timestamps import from_epoch
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 from fuimd.model.units import DAY, MAX_TIME, MINUTE, NO_TIME, SECOND
@@ -174,11 +174,8 @@ def _place_numbers(
         if are_serials:
             walls[code] = round((number - _SERIAL_OF_1970) * DAY / SECOND) * SECOND
         else:
-            walls[code] = round(
-                min(number * SECOND if number < EPOCH_SECONDS_BELOW else number, 2 * MAX_TIME)
-            )
-            offsets[code] = 0
-    meaning = "a spreadsheet's days" if are_serials else "seconds or milliseconds since 1970"
+            walls[code], offsets[code] = min(from_epoch(number), 2 * MAX_TIME), 0
+    meaning = "a spreadsheet's days" if are_serials else "the time since 1970, in seconds or a finer unit"
     return [f"The numbers in {quoted(column.name)} are read as {meaning}."]
 
 

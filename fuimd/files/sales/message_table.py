@@ -24,7 +24,7 @@ REPLACED = "in a basket that was revised or cancelled"
 def message_table(
     name: str, messages: Iterable[tuple[int, bytes]], settings: Settings, catalogue: Catalogue, needs: Needs
 ) -> BasketTable:
-    decoder = MessageDecoder(settings, catalogue, amounts_optional=not needs.amounts)
+    decoder = MessageDecoder(settings, catalogue, amounts_optional=not needs.amounts, live=False)
     filtered = 0
 
     def decoded() -> Iterator[Basket]:
@@ -65,7 +65,7 @@ def message_table(
 
 def table_from_dicts(values: Iterable[object], settings: Settings, catalogue: Catalogue) -> BasketTable:
     """Read messages that are Python values already."""
-    decoder = MessageDecoder(settings, catalogue)
+    decoder = MessageDecoder(settings, catalogue, live=False)
 
     def converted() -> Iterator[Basket]:
         for index, value in enumerate(values):

@@ -10,11 +10,14 @@ from pathlib import Path
 
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 
-_IMPORT = re.compile(
-    # Comments and strings are matched too, so that the word is not found inside them.
-    r"""//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"|\bimport\s*(?:public|weak)?\s*["']([^"']+)["']""",
-    re.DOTALL,
-)
+MAP_ENTRY = "fuimd_map_entry"
+"""A registry may spell a map out as a message with `option map_entry = true`, which protoc refuses.
+Such a message reserves this name instead. On the wire, a map and a list of its entries are the same."""
+
+# Comments and strings are matched too, so that a word is not found inside them.
+_SKIPPED = r"""//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"|"""
+_IMPORT = re.compile(_SKIPPED + r"""\bimport\s*(?:public|weak)?\s*["']([^"']+)["']""", re.DOTALL)
+_MAP_OPTION = re.compile(_SKIPPED + r"\boption\s*\(?\s*map_entry\s*\)?\s*=\s*(true|false)\s*;", re.DOTALL)
 _BASE64 = re.compile(r"[A-Za-z0-9+/]+=*")
 _GOOGLES = re.compile(r"google/(protobuf|type)/[a-z_]+\.proto")
 _COMPILE_SECONDS = 60
@@ -70,6 +73,8 @@ def _confluents(name: str) -> str:
 def _compile(source: str, imports: list[FileDescriptorProto]) -> FileDescriptorProto:
     """In a process of its own, since the compiler writes its complaints to standard error."""
     importlib.import_module("grpc_tools")
+    instead = {"true": f'reserved "{MAP_ENTRY}";', "false": ""}
+    source = _MAP_OPTION.sub(lambda match: instead.get(match[1], match[0]), source)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "fuimd-schema.proto").write_text(source, encoding="utf-8")
         Path(folder, "imports").write_bytes(FileDescriptorSet(file=imports).SerializeToString())

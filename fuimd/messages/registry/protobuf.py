@@ -8,8 +8,9 @@ from typing import Any
 
 from google.protobuf import descriptor_pool, json_format, message_factory
 from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.descriptor_pb2 import DescriptorProto
 
-from fuimd.messages.registry.proto_files import descriptors
+from fuimd.messages.registry.proto_files import MAP_ENTRY, descriptors
 from fuimd.messages.shapes.logical_types import decimal, moment, shortest_float
 
 Convert = Callable[[Any], Any]
@@ -97,9 +98,11 @@ class _Converters(dict[Any, Convert]):
 
     def _of_field(self, field: Any) -> Convert | None:
         inner = field.message_type
-        if inner and inner.GetOptions().map_entry:
+        if inner and field.is_repeated and _is_map_entry(inner):
             of_value = self._of_one(inner.fields_by_name["value"]) or (lambda each: each)
-            return lambda entries: {str(key): of_value(entries[key]) for key in entries}
+            if inner.GetOptions().map_entry:
+                return lambda entries: {str(key): of_value(entries[key]) for key in entries}
+            return lambda entries: {str(each.key): of_value(each.value) for each in entries}
         convert = self._of_one(field)
         if not field.is_repeated:
             # A time or a revision that proto3 leaves out is missing, and not the year 1970.
@@ -120,6 +123,12 @@ class _Converters(dict[Any, Convert]):
             names = {value.number: value.name for value in reversed(field.enum_type.values)}
             return lambda number: names.get(number, number)
         return shortest_float if field.type == FieldDescriptor.TYPE_FLOAT else None
+
+
+def _is_map_entry(descriptor: Any) -> bool:
+    descriptor.CopyToProto(declared := DescriptorProto())
+    is_marked = declared.options.map_entry or MAP_ENTRY in declared.reserved_name
+    return is_marked and set(descriptor.fields_by_name) == {"key", "value"}
 
 
 def _may_hide_a_missing_amount(line: Any) -> bool:

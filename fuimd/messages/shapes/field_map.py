@@ -5,7 +5,7 @@ from typing import Any
 
 from fuimd.model.errors import BadMessageError, SettingsError, suggestion
 
-_BASKET_ROLES = ("id", "ts", "store", "revision", "cancelled")
+_BASKET_ROLES = ("id", "ts", "store", "revision", "cancelled", "subtotal", "global_id")
 _LINE_ROLES = ("item", "quantity", "unit_price", "amount", "name", "category", "line")
 _YES = ("true", "t", "yes", "y", "cancelled", "canceled", "void", "voided")
 _ABSENT: Any = object()

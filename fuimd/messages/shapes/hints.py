@@ -32,6 +32,7 @@ _MARKS: dict[str, Callable[[Any], bool]] = {
     ),
     "square": lambda value: (
         _has(value, "order orders", "line_items.total_money.amount")
+        or _has(value, "order orders", "lineItems.totalMoney.amount")
         or _has(value, "", "merchant_id", "event_id", "data.object")
     ),
     "shopify": lambda value: _has(

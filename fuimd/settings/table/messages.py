@@ -10,7 +10,7 @@ from fuimd.settings.spec import (
 )
 
 FIELD_ROLES = (
-    "id", "ts", "store", "revision", "cancelled", "items",
+    "id", "ts", "store", "revision", "cancelled", "subtotal", "items",
     "item", "quantity", "unit_price", "amount", "name", "category", "line",
 )  # fmt: skip
 PRESETS = ("shopify", "square", "toast", "clover", "stripe", "segment", "ga4")

@@ -98,7 +98,7 @@ def test_a_doubtful_order_stops_only_those_who_need_times(read):
         (["2026-03-01 10:00 IST"], "not a date or time"),
         (["yesterday"], "not a date or time"),
         (["1900-01-01"], "not between 1970 and 2200"),
-        (["1773504900000000000"], "not between 1970 and 2200"),
+        (["17735049000000"], "not between 1970 and 2200"),
         (["10:15"], "has no date"),
         (["2026-03-01", ""], "line 3.*without a time"),
     ],

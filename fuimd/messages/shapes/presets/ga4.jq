@@ -1,6 +1,15 @@
 # Google Analytics 4 events: a data layer push, a Measurement Protocol request or a row of the BigQuery export.
 # A purchase is a sale, and a refund that lists no items takes all of it back.
 
+def number: tonumber? // 0;
+
+# Google asks for a value without tax and shipping, but many shops send it with them.
+def subtotal:
+  ([.items[] | (.price | number) * (.quantity // 1 | number)] | add // 0) as $listed
+  | [(.value // .purchase_revenue | tonumber?)
+     - (0, (.tax // .tax_value | number)) - (0, (.shipping // .shipping_value | number))]
+  | min_by(. - $listed | fabs);
+
 if .events then .timestamp_micros as $sent | .events[] | .params + {event: .name, micros: (.timestamp_micros // $sent)}
 elif .event_name then .ecommerce + {event: .event_name, micros: .event_timestamp, items}
 elif has("event") or has("ecommerce") then (.ecommerce // .) + {event}
@@ -10,6 +19,7 @@ else error("this is no GA4 event: it has no event name") end
     {
       # With a revision, a transaction counts once, even if its page is loaded twice.
       revision: 0,
+      subtotal: subtotal,
       items: [
         .items[]
         | {

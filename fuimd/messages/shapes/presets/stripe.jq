@@ -20,6 +20,14 @@ if .object then . else error("this is no Stripe object: it has no `object`") end
     ts: .created,
     # With a revision, a session counts once, whatever the times of the events that carry it.
     revision: 0,
+    # The tax on shipping is in the session's tax, and in the shipping's total too.
+    subtotal: (
+      if .amount_total and .total_details then
+        (.amount_total - (.total_details.amount_tax // 0)
+         - if .shipping_cost.amount_total then .shipping_cost | .amount_total - (.amount_tax // 0)
+           else .total_details.amount_shipping // 0 end) / $unit
+      else null end
+    ),
     items: [
       .line_items.data[]
       | {
