@@ -30,7 +30,7 @@ COMMANDS = {
 }
 _NEEDED_FIRST = (
     "bootstrap_servers", "input_topic", "transform", "window", "every", "season", "timezone", "group_by",
-    "format", "column", "exclude", "membership",
+    "with", "from", "to", "format", "column", "exclude", "membership",
 )  # fmt: skip
 _TAKE_A_FILE = ("mine", "replay", "feed", "fit")
 

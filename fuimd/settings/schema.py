@@ -11,12 +11,14 @@ from fractions import Fraction
 
 from fuimd.model.errors import SettingsError
 from fuimd.model.limits import Limits, Threshold
+from fuimd.model.period import Period
 from fuimd.settings.spec import Spec
 from fuimd.settings.table.connection import ConnectionSettings
 from fuimd.settings.table.daemon import DaemonSettings
 from fuimd.settings.table.files import FilesSettings
 from fuimd.settings.table.messages import MessagesSettings
 from fuimd.settings.table.output import OutputSettings
+from fuimd.settings.table.question import QuestionSettings
 from fuimd.settings.table.search import SearchSettings
 from fuimd.settings.table.windows import WindowsSettings
 
@@ -29,6 +31,7 @@ class Settings(
     WindowsSettings,
     MessagesSettings,
     FilesSettings,
+    QuestionSettings,
     SearchSettings,
 ):
     """Parsed settings. None stands for a default that depends on other settings."""
@@ -51,12 +54,17 @@ class Settings(
             time_budget=(self.time_budget or (60_000 if streaming else 300_000)) / 1000,
         )
 
+    def period(self) -> Period | None:
+        return Period.of(self.from_, self.to, self.timezone, self.day_start)
+
     def thread_count(self) -> int:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.threads or usable or 1
 
 
-SPECS: dict[str, Spec] = {each.name: each.metadata["spec"] for each in dataclasses.fields(Settings)}
+SPECS: dict[str, Spec] = {
+    each.name.removesuffix("_"): each.metadata["spec"] for each in dataclasses.fields(Settings)
+}
 
 
 def flag(name: str) -> str:

@@ -1,6 +1,7 @@
 """Settings from a TOML file, the environment and flags, in rising precedence."""
 
 import codecs
+import keyword
 import logging
 import re
 import tomllib
@@ -24,7 +25,7 @@ _MAX_TOML_BYTES = 256 << 20
 
 def make_settings(**options: object) -> Settings:
     """Settings from Python keyword arguments alone."""
-    return Settings(**_parse(options, str))
+    return _settings(_parse(options, str))
 
 
 def load_settings(
@@ -42,7 +43,12 @@ def load_settings(
     ):
         for name, value in layer.items():
             merged[name] = merged.get(name, {}) | value if isinstance(value, dict) else value
-    return Settings(**merged)
+    return _settings(merged)
+
+
+def _settings(values: Mapping[str, Any]) -> Settings:
+    """A setting whose name Python keeps for itself, such as `from`, has a field that ends in "_"."""
+    return Settings(**{name + "_" * keyword.iskeyword(name): value for name, value in values.items()})
 
 
 def read_toml(path: Path) -> dict[str, Any]:
