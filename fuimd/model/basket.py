@@ -45,6 +45,8 @@ class Basket(msgspec.Struct, gc=False):
     """Its lines before the catalogue, where that changes lines."""
     global_id: bool = False
     """Whether the id is unique across stores, so that it tells the sale even in a message without a store."""
+    is_local_time: bool = False
+    """Whether its message's time named no zone, and so was read in --timezone."""
 
     def sale(self) -> int:
         """A 63-bit hash of the store and id, which all revisions share. It is the same in every process."""
