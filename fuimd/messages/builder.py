@@ -8,7 +8,7 @@ from fuimd.messages.netting import Netting
 from fuimd.messages.sales.revisions import parse_revision
 from fuimd.messages.shapes.hints import Hints
 from fuimd.messages.standard import Labels, extra_label, label
-from fuimd.messages.timestamps import parse_time
+from fuimd.messages.timestamps import names_no_zone, parse_time
 from fuimd.messages.words import Words
 from fuimd.model.basket import Basket, Line
 from fuimd.model.catalogue import Catalogue
@@ -67,6 +67,7 @@ class BasketBuilder:
                 basket = self.netting.basket(list(map(Line, items, quantities, amounts)))
         if message.ts is not None:
             basket.time = parse_time(message.ts, settings.timezone)
+            basket.is_local_time = names_no_zone(message.ts)
         elif 0 <= record_time < MAX_TIME:
             basket.time = record_time
         basket.id = (message.id if type(message.id) is str else label(message.id)) or None

@@ -39,6 +39,13 @@ def parse_time(value: str | float, zone: tzinfo) -> int:
     return time
 
 
+def names_no_zone(value: str | float | None) -> bool:
+    """Whether `parse_time`, which has accepted the value, read it in the zone that it was given."""
+    if not isinstance(value, str) or value.endswith("Z") or (":" not in value and _is_epoch_number(value)):
+        return False
+    return _from_iso(value.strip().upper()).tzinfo is None
+
+
 def _is_epoch_number(text: str) -> bool:
     # Eight digits are a date, such as 20260301.
     return len(text) != 8 and text.strip().replace(".", "", 1).isdigit()

@@ -43,10 +43,7 @@ def with_line(**fields):
         with_line(amount=2.5, unit_price=99),
         with_line(amount=None),
         with_line(item="7   ") | {"store": "\u00a012"},
-        *(
-            PLAIN | {"ts": ts}
-            for ts in ("2025-01-01 00:00:00", "2025-01-01T01:00:00+01:00", "2025-01-01", "20250101")
-        ),
+        PLAIN | {"ts": "2025-01-01T01:00:00+01:00"},
         *(
             PLAIN | {"ts": ts}
             for ts in ("2025-01-01t00:00:00.000000123z", START, START / 1000, str(START // 1000))
@@ -66,7 +63,10 @@ def test_shapes_that_producers_send(message):
 
 
 def test_a_time_without_a_zone_is_in_the_given_one():
-    assert decode(PLAIN | {"ts": "2025-01-01T01:00:00"}, timezone="Europe/Paris") == EXPECTED
+    local = replace(EXPECTED, is_local_time=True)
+    assert decode(PLAIN | {"ts": "2025-01-01T01:00:00"}, timezone="Europe/Paris") == local
+    for ts in ("2025-01-01 00:00:00", "2025-01-01", "20250101"):
+        assert decode(PLAIN | {"ts": ts}) == local
     assert decode(PLAIN, timezone="Europe/Paris") == EXPECTED
 
 
