@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fuimd.api import Engine, mine, to_record
+    from fuimd.display.notebook import to_frame
     from fuimd.model.alert import Alert
     from fuimd.model.errors import FuimdError, InputError, SettingsError
-    from fuimd.model.result import Bundle, Effort, FuzzyItem, Itemset, Result, Round, WindowBounds
+    from fuimd.model.result import Bundle, Effort, FuzzyItem, Itemset, Partner, Result, Round, WindowBounds
 
 __version__ = "0.2.0"
 __all__ = [
@@ -22,11 +23,13 @@ __all__ = [
     "FuzzyItem",
     "InputError",
     "Itemset",
+    "Partner",
     "Result",
     "Round",
     "SettingsError",
     "WindowBounds",
     "mine",
+    "to_frame",
     "to_record",
 ]
 
@@ -34,7 +37,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # Imported on first use, so that `fuimd --help` does not wait for numba.
     if name in __all__:
-        for module in ("model.errors", "model.result", "api"):
+        for module in ("model.errors", "model.result", "api", "display.notebook"):
             if found := vars(import_module(f"fuimd.{module}")).get(name):
                 return found
     raise AttributeError(f"module 'fuimd' has no attribute {name!r}")

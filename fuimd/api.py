@@ -1,26 +1,33 @@
-"""The Python API. Options are the command line's settings, as keyword arguments."""
+"""The Python API. Options are the command line's settings, as keyword arguments.
+
+Python keeps the words `with` and `from` for itself, so those options are `with_` and `from_`.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from fuimd.catalogue.joining import read_sales
 from fuimd.catalogue.loading import load_catalogue
-from fuimd.cluster.reading.worker_files import on_workers
+from fuimd.catalogue.period_cut import within
+from fuimd.display.notebook import Bundles, Outputs, Partners
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
-from fuimd.engine.one_search import OneSearch, cluster_for
+from fuimd.engine.one_search import OneSearch, cluster_for, read_where_best
 from fuimd.files import sales_in
 from fuimd.files.report import report
 from fuimd.messages.message import OUTCOMES, RARE_OUTCOMES, Message
 from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import SettingsError
+from fuimd.model.period import ALL_TIME
 from fuimd.model.records import bundle_record, itemset_record, result_header
 from fuimd.model.result import Result, Round
 from fuimd.settings.schema import SPECS, Settings
 from fuimd.settings.sources import make_settings
 from fuimd.settings.spec import FILES, OUTPUT
+
+Found = TypeVar("Found", bound=Result)
 
 
 def mine(baskets: str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any, **options: Any) -> Result:
@@ -35,13 +42,24 @@ def mine(baskets: str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any, **
     """
     settings = _settings_for("mine", options)
     sales, cluster = sales_in(baskets, settings), cluster_for(settings)
-    catalogue, table = read_sales(on_workers(sales, settings, cluster) if cluster else sales, settings)
+    period = settings.period()
+    catalogue, table = read_sales(
+        read_where_best(sales, settings, cluster), settings, need_times=bool(period)
+    )
     report(table, settings.timezone)
-    return replace(OneSearch(settings, catalogue, table, cluster).run(), in_units=table.in_units)
+    table = within(table, period, settings.timezone, sales.name)
+    return _for_notebooks(OneSearch(settings, catalogue, table, cluster).run())
+
+
+def _for_notebooks(result: Found) -> Found:
+    together = Bundles(result.together)
+    together.in_units = result.in_units
+    return replace(result, together=together, partners=Partners(result.partners))
 
 
 def _settings_for(command: str, options: Mapping[str, object]) -> Settings:
     """An option that would have no effect is refused, as on the command line."""
+    options = {name.removesuffix("_"): value for name, value in options.items()}
     settings = make_settings(**options)
     for name in options:
         section = SPECS[name].section
@@ -64,7 +82,11 @@ class Engine:
     def __init__(self, **options: Any) -> None:
         settings = _settings_for("replay", options)
         self._factory = EngineFactory(settings, load_catalogue(settings))
-        self._engine = InlineEngine(self._factory)
+        self._period = period = settings.period() or ALL_TIME
+        timed = self._factory.rules.window.timed
+        self._engine = InlineEngine(
+            self._factory, wanted=lambda due: period.is_reached_by(due.window.end, timed=timed)
+        )
         self._pushed = 0
 
     @property
@@ -83,14 +105,19 @@ class Engine:
         such as a late one, is logged and counted in `outcomes`.
         """
         baskets = self._factory.decoder.read_value(basket)
+        baskets = baskets and [each for each in baskets if each.time < self._period.end]
         messages = [Message(0, self._pushed, each, part=part) for part, each in enumerate(baskets or ())]
         messages = messages or [Message(0, self._pushed, None, filtered=baskets is not None)]
         self._pushed += 1
-        return [output for message in messages for output in self._engine.push(message)]
+        return _outputs(output for message in messages for output in self._engine.push(message))
 
     def finish(self) -> list[Round | Alert]:
         """Say that the stream has ended, and return the rounds that were waiting for time to pass."""
-        return list(self._engine.finish())
+        return _outputs(self._engine.finish())
+
+
+def _outputs(outputs: Iterable[Round | Alert]) -> Outputs:
+    return Outputs(_for_notebooks(each) if isinstance(each, Round) else each for each in outputs)
 
 
 def to_record(output: Result | Alert) -> dict[str, Any]:

@@ -119,7 +119,7 @@ def test_real_output_fits_the_schemas(cli, replay, tmp_path):
     )
     assert {each.get("state") for each in records} == {None, "emerging", "faded"}
     records += replay(PAPER, ["--window", "5", "--min-utility", "1", "--max-results", "2"])
-    records += cli("mine", ROOT / "docs/examples/bakery.csv", "--format", "json").records()
+    records += cli("mine", ROOT / "docs/examples/bakery.csv", "--with", "bag", "--format", "json").records()
     for record in records:
         validate(record)
 

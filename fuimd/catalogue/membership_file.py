@@ -56,7 +56,24 @@ def load_membership(spec: str, catalogue: Catalogue, sales: BasketTable | None =
     for category in sorted(by_category.keys() - catalogue.categories.values()):
         hint = suggestion(category, set(catalogue.categories.values()))
         log.warning("%s: no item has the category %s%s", printable(spec), quoted(category), hint)
+    for owner, regions in [
+        ("the default", default),
+        *((quoted(key), each) for key, each in (by_category | by_item).items()),
+    ]:
+        if (quantity := _in_a_gap(regions)) is not None:
+            text = "%s: %s has no region for a quantity of %.12g, so such lines are in no figure of its goods"
+            log.warning(text, printable(spec), owner, quantity)
+            break
     return Membership(default, by_category, by_item).resolve(catalogue)
+
+
+def _in_a_gap(regions: Regions) -> float | None:
+    """Return a quantity that is in no region, if there is one. A gap starts at 0 or where a region ends."""
+    ends = sorted(region.end for region in regions if region.end < inf)
+    tried = [1.0, *ends, *(end + 1 / MICRO for end in ends), 1 / MICRO]
+    return next(
+        (each for each in tried if not any(a < each < d or b <= each <= c for _, a, b, c, d in regions)), None
+    )
 
 
 def _check_keys(table: dict[str, object], path: str) -> None:

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.catalogue.fitting import fit_membership
+    from fuimd.catalogue.period_cut import within
     from fuimd.cli.console import read_and_report
     from fuimd.files import open_inputs
 
@@ -36,8 +37,9 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     _refuse_overwriting(arguments.output, *arguments.files, settings.prices, settings.catalogue)
     # Only quantities matter here, so a doubtful price column must not stop the fit.
     settings = replace(settings, column={"unit_price": "", "amount": ""} | settings.column, group_by=None)
-    source = open_inputs(arguments.files, settings)
-    catalogue, table = read_and_report(source, settings, need_amounts=False)
+    period, source = settings.period(), open_inputs(arguments.files, settings)
+    catalogue, table = read_and_report(source, settings, need_amounts=False, need_times=bool(period))
+    table = within(table, period, settings.timezone, source.name)
     if not len(table):
         raise InputError(f"{source.name} has no baskets to fit regions to")
     fitted = fit_membership(table, catalogue, arguments.min_purchases)

@@ -2,12 +2,21 @@
 
 import argparse
 import logging
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from fuimd.cli.console import read_and_report, report_left_out, tracked
+from fuimd.model.errors import SettingsError
 from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
+
+if TYPE_CHECKING:
+    from fuimd.messages.decoder import MessageDecoder
+    from fuimd.model.alert import Alert
+    from fuimd.model.basket import BasketTable
+    from fuimd.model.result import Round
 
 log = logging.getLogger(__name__)
 
@@ -15,53 +24,68 @@ log = logging.getLogger(__name__)
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.catalogue.loading import load_catalogue
     from fuimd.catalogue.membership_file import wants_fitting
+    from fuimd.catalogue.period_cut import within
     from fuimd.cli.formats import Output
+    from fuimd.display.sales_chart import Plan
+    from fuimd.display.tables import show_summary
+    from fuimd.display.timeline import Replayed, timeline_page
     from fuimd.engine.factory import EngineFactory
     from fuimd.engine.inline import InlineEngine
     from fuimd.engine.window_rules import WindowRules
     from fuimd.files import open_inputs
     from fuimd.messages.decoder import MessageDecoder
     from fuimd.messages.message import OUTCOMES, RARE_OUTCOMES, Message
-    from fuimd.messages.sales.assembler import assembled
-    from fuimd.messages.sales.revisions import standing
-    from fuimd.model.alert import Alert
-    from fuimd.model.basket import BasketTable
+    from fuimd.model.period import ALL_TIME
     from fuimd.model.result import Round
 
-    output, rules = Output(settings, rounds=True), WindowRules.of(settings)
+    output, rules, period = Output(settings, rounds=True), WindowRules.of(settings), settings.period()
+    is_report = settings.format == "html"
+    is_brief = settings.format == "table" and sys.stdout.isatty() and not settings.list
+    if is_report and not rules.baseline:
+        raise SettingsError("--format html tells a replay's alerts, and --baseline off turns those off")
     for caution in rules.cautions():
         log.warning("%s", caution)
-    source, in_units = open_inputs(arguments.files, settings), False
+    source, sales, asked = open_inputs(arguments.files, settings), None, period or ALL_TIME
     if source.is_messages:
         catalogue = load_catalogue(settings)
         lines: Iterable[tuple[int, bytes]] = source.messages()
-        sales = None
-        if wants_fitting(settings.membership):
-            lines, decoder = list(lines), MessageDecoder(settings, catalogue)
-            read = [each.basket for line, data in lines for each in Message.read(decoder, data, 0, line)]
-            baskets = [each for each in read if each]
-            if settings.assemble:
-                baskets, _ = assembled(baskets, settings.assemble, settings.max_lines, decoder.netting)
-            sales = BasketTable.from_baskets(standing(baskets)[0])
+        if wants_fitting(settings.membership) or period or is_report:
+            lines = list(lines)
+            sales = _standing_sales(lines, MessageDecoder(settings, catalogue), settings)
+            sales = within(sales, period, settings.timezone, source.name, with_baseline=True)
         factory, total, unit = EngineFactory(settings, catalogue, sales), None, "line"
         messages = (each for line, data in lines for each in Message.read(factory.decoder, data, 0, line))
+        messages = (each for each in messages if not each.basket or each.basket.time < asked.end)
     else:
-        catalogue, table = read_and_report(
-            source, settings, need_times=rules.every.timed, in_time_order=True, with_ids=True
+        need_times = rules.every.timed or bool(period)
+        catalogue, sales = read_and_report(
+            source, settings, need_times=need_times, in_time_order=True, with_ids=True
         )
-        in_units = table.in_units
-        factory, total, unit = EngineFactory(settings, catalogue, table), len(table), "basket"
-        messages = (Message(0, number, basket) for number, basket in enumerate(table, 1))
+        sales = within(sales, period, settings.timezone, source.name, with_baseline=True)
+        factory, total, unit = EngineFactory(settings, catalogue, sales), len(sales), "basket"
+        messages = (Message(0, number, basket) for number, basket in enumerate(sales, 1))
+    place, timed = f"{source.name}, {unit}", rules.window.timed
+    engine = InlineEngine(factory, place, lambda due: asked.is_reached_by(due.window.end, timed=timed))
 
-    def write(each: Round | Alert) -> None:
-        output.write(replace(each, in_units=True) if in_units and isinstance(each, Round) else each)
+    def outputs() -> Iterator["Round | Alert"]:
+        for message in tracked(messages, "Replaying", total):
+            yield from engine.push(message)
+        yield from engine.finish()
 
-    engine = InlineEngine(factory, f"{source.name}, {unit}")
-    for message in tracked(messages, "Replaying", total):
-        for each in engine.push(message):
-            write(each)
-    for each in engine.finish():
-        write(each)
+    replayed = Replayed()
+    for each in outputs():
+        each = replace(each, in_units=True) if sales and sales.in_units and isinstance(each, Round) else each
+        if is_report or is_brief:
+            replayed.note(each)
+        if not (is_report or (is_brief and isinstance(each, Round))):
+            output.write(each)
+    if is_brief:
+        show_summary(replayed.summary(), replayed.last_round)
+    if is_report and sales is not None:
+        plan = Plan(
+            rules.window, rules.every, rules.baseline, rules.season, str(settings.timezone), asked.start
+        )
+        sys.stdout.write(timeline_page(replayed, sales, plan, ", ".join(arguments.files)))
 
     outcomes = engine.intake.outcomes
     if source.is_messages:
@@ -79,3 +103,24 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         log.error("%s: no basket could be read", source.name)
         return 1
     return 0
+
+
+def _standing_sales(
+    lines: Iterable[tuple[int, bytes]], decoder: "MessageDecoder", settings: Settings
+) -> "BasketTable":
+    """Return the messages' sales as they stand in the end. The engine will complain of the bad ones."""
+    from fuimd.messages.message import Message
+    from fuimd.messages.sales.assembler import assembled
+    from fuimd.messages.sales.revisions import standing
+    from fuimd.model.basket import BasketTable, TextColumn
+
+    read = [each.basket for line, data in lines for each in Message.read(decoder, data, 0, line)]
+    baskets = [each for each in read if each]
+    if settings.assemble:
+        baskets, _ = assembled(baskets, settings.assemble, settings.max_lines, decoder.netting)
+    baskets = [each for each in standing(baskets)[0] if each.items]
+    stores, groups = (
+        TextColumn.of([each.store for each in baskets]),
+        TextColumn.of([each.group for each in baskets]),
+    )
+    return replace(BasketTable.from_baskets(baskets), stores=stores, groups=groups)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from fuimd.display.sentences import evidence, members
+from fuimd.display.sentences import evidence, goods, money, together_order, units
 from fuimd.model.records import bundle_record
 from fuimd.model.result import Bundle
 
@@ -20,18 +20,21 @@ def together_view(
     return {
         "together": [_entry(each, in_units) for each in listed],
         "runners_up": [_entry(each, in_units) for each in runners_up],
-        "groups": _groups(ranked[:_BUNDLES_DRAWN]),
+        "groups": [_drawn(each, in_units) for each in _groups(ranked[:_BUNDLES_DRAWN])],
+        "order": together_order(in_units=in_units),
     }
 
 
 def _entry(bundle: Bundle, in_units: bool) -> dict[str, Any]:
     record = bundle_record(bundle)
-    for item, (_, amount) in zip(record["items"], members(bundle), strict=True):
-        item["label"] = amount
+    for item in record["items"]:
+        item["label"] = f"{item['region']} ({item['quantity']})" if "quantity" in item else None
+    if bundle.till:
+        record["worth"] = (units if in_units else money)(bundle.till.joint_utility)
     return record | {"sentence": evidence(bundle, in_units=in_units)}
 
 
-def _groups(ranked: Sequence[Bundle]) -> list[dict[str, Any]]:
+def _groups(ranked: Sequence[Bundle]) -> list[list[Bundle]]:
     """Goods that are linked by bundles. The richest links come first, until a group is too large to read."""
     group_of: dict[str, frozenset[str]] = {}
     for bundle in ranked:
@@ -43,10 +46,10 @@ def _groups(ranked: Sequence[Bundle]) -> list[dict[str, Any]]:
         group = group_of.get(bundle.items[0].item, frozenset())
         if all(each.item in group for each in bundle.items):
             inside.setdefault(group, []).append(bundle)
-    return [_drawn(bundles) for bundles in list(inside.values())[:_GROUPS]]
+    return list(inside.values())[:_GROUPS]
 
 
-def _drawn(bundles: list[Bundle]) -> dict[str, Any]:
+def _drawn(bundles: list[Bundle], in_units: bool) -> dict[str, Any]:
     names = {item.item: item.name or item.item for bundle in bundles for item in bundle.items}
     places = {item: place for place, item in enumerate(names)}
     links: dict[tuple[int, ...], Bundle] = {}
@@ -55,5 +58,9 @@ def _drawn(bundles: list[Bundle]) -> dict[str, Any]:
             links.setdefault(ends, bundle)
     return {
         "items": [{"item": item, "name": name} for item, name in names.items()],
-        "links": [{"ends": ends, "lift": each.lift, "utility": each.utility} for ends, each in links.items()],
+        "links": [
+            {"ends": ends, "lift": each.lift, "utility": each.utility, "joint_utility": each.joint_utility}
+            | {"sentence": f"{goods(each.items)}: {evidence(each, in_units=in_units)}"}
+            for ends, each in links.items()
+        ],
     }

@@ -1,20 +1,40 @@
 """One search over a whole table of baskets, for the command and the Python API alike."""
 
+import logging
+from dataclasses import replace
+
 from fuimd.catalogue.membership_file import load_membership
 from fuimd.cluster.connection import Cluster
+from fuimd.cluster.reading.batches import Progress
 from fuimd.cluster.reading.held_table import HeldTable
+from fuimd.cluster.reading.worker_files import on_workers
 from fuimd.cluster.shipping import Shipping
+from fuimd.files import Sales
 from fuimd.miner.search import Miner
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.result import Result
 from fuimd.settings.schema import Settings
 from fuimd.together.finder import Finder
+from fuimd.together.partners import PartnerSearch
 from fuimd.window.sliding import snapshot_of
+
+log = logging.getLogger(__name__)
 
 
 def cluster_for(settings: Settings) -> Cluster | None:
     return Cluster(settings.scheduler, spare_copies=True, must_answer=True) if settings.scheduler else None
+
+
+def read_where_best(
+    sales: Sales, settings: Settings, cluster: Cluster | None, show: Progress = lambda *_: None
+) -> Sales:
+    """Return the sales as the workers read them, where there are workers and all the sales are wanted."""
+    if cluster and settings.period():
+        log.warning(
+            "the sales are read here and sent to the workers in parts, since they are cut to a period"
+        )
+    return on_workers(sales, settings, cluster, show) if cluster and not settings.period() else sales
 
 
 class OneSearch:
@@ -32,6 +52,12 @@ class OneSearch:
         else:
             shipping = Shipping(cluster, everything=True) if cluster else None
             self._snapshot = snapshot_of(table, membership, shipping)
+        self.partners = PartnerSearch(self._snapshot, names, settings.min_baskets)
+        self._asked = [] if settings.with_ is None else [self.partners.find(settings.with_)]
+        self._in_units = table.in_units
 
     def run(self) -> Result:
-        return self._finder.add_to(self._miner.mine(self._snapshot), self._finder.find(self._snapshot))
+        result = self._finder.add_to(self._miner.mine(self._snapshot), self._finder.find(self._snapshot))
+        for goods, partners in self.partners.partners(self._asked):
+            result = replace(result, partners_of=goods, partners=tuple(partners))
+        return replace(result, in_units=self._in_units)

@@ -56,6 +56,7 @@ class Miner:
             top_k=limits.top_k,
             incomplete_reason=outcome.stopped_by or ("result_cap" if capped else None),
             effort=Effort(time.monotonic() - started, outcome.visited, outcome.pruned),
+            _losses=(snapshot.gross - snapshot.total) / MICRO,
         )
 
     def _itemsets(self, found: Found, snapshot: Snapshot) -> Itemsets:

@@ -5,7 +5,6 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple, Self
 
 from fuimd.model.errors import SettingsError
-from fuimd.model.result import WindowBounds
 from fuimd.model.units import EPOCH, MAX_TIME
 
 _ISO_DATE = re.compile(r"(?:19[7-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}")
@@ -42,12 +41,15 @@ class Period(NamedTuple):
 
         given = [f"--{name} {each.isoformat()}" for name, each in (("from", first), ("to", last)) if each]
         period = cls(
-            instant(first, 0) if first else 0, instant(last, 1) if last else MAX_TIME, " ".join(given)
+            instant(first, 0) if first else 0, instant(last, 1) if last else ALL_TIME.end, " ".join(given)
         )
         if period.start >= period.end:
             raise SettingsError(f"{period.options} is no period: it must start before it ends")
         return period if given else None
 
-    def holds_end_of(self, window: WindowBounds, *, timed: bool) -> bool:
+    def is_reached_by(self, window_end: int | None, *, timed: bool) -> bool:
         """A time window stops just short of its end, and a count window ends with its latest basket."""
-        return window.end is not None and self.start <= window.end - timed < self.end
+        return not self.start or (window_end is not None and window_end - timed >= self.start)
+
+
+ALL_TIME = Period(0, MAX_TIME + 1, "")

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.json import encode
 
-from fuimd.model.result import Bundle, FuzzyItem, Itemset, Itemsets, Result, Round, WindowBounds
+from fuimd.model.result import Bundle, FuzzyItem, Itemset, Itemsets, Result, Round, Till, WindowBounds
 from fuimd.model.units import iso_time
 
 VERSION = 1
@@ -53,7 +53,30 @@ def bundle_record(bundle: Bundle) -> dict[str, Any]:
         item_record(item) | ({"quantity": quantity} if quantity else {})
         for item, quantity in zip(bundle.items, record.pop("quantities"), strict=True)
     ]
+    if bundle.till:
+        record |= bundle.till._asdict()
+        for item, baskets in zip(record["items"], record.pop("item_baskets"), strict=True):
+            item["baskets"] = baskets
+        record["usual_quantities"] = [
+            int(each) if each % 1 == 0 else each for each in record["usual_quantities"]
+        ]
     return record
+
+
+def bundle_of(record: dict[str, Any]) -> Bundle:
+    """Read an entry of `together` back."""
+    items = record["items"]
+    bundle = Bundle._make(
+        [
+            tuple(FuzzyItem(each["item"], each["region"], each.get("name")) for each in items),
+            *(record[name] for name in Bundle._fields[1:-1]),
+            tuple(each.get("quantity") for each in items),
+        ]
+    )
+    if "joint_utility" not in record:
+        return bundle
+    quantities, baskets = tuple(record["usual_quantities"]), tuple(each["baskets"] for each in items)
+    return bundle.with_till(Till(record["joint_utility"], quantities, record["commonest_baskets"], baskets))
 
 
 def window_record(window: WindowBounds) -> dict[str, Any]:
@@ -62,7 +85,7 @@ def window_record(window: WindowBounds) -> dict[str, Any]:
 
 
 def result_header(result: Result) -> dict[str, Any]:
-    """Every field but the parts and the two lists."""
+    """Every field but the parts, `together` and `itemsets`."""
     header: dict[str, Any] = {"version": VERSION, "type": "round"}
     if isinstance(result, Round):
         header |= {"round": result.round, "key": result.key, "window": window_record(result.window)}
@@ -71,6 +94,9 @@ def result_header(result: Result) -> dict[str, Any]:
     fields += " incomplete_reason min_lift together_complete"
     header |= {name: getattr(result, name) for name in fields.split()}
     header |= {"utility_unit": "units"} if result.in_units else {}
+    if result.partners_of:
+        header["partners_of"] = result.partners_of._asdict()
+        header["partners"] = [each._asdict() for each in result.partners]
     return header | {"together_notes": list(result.together_notes)}
 
 

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from fuimd.model.notebook import ShownAsTable
+
 IncompleteReason = Literal["result_cap", "time_budget", "memory_limit"]
 
 _ADVICE: dict[IncompleteReason, str] = {
@@ -39,9 +41,20 @@ class Itemset(NamedTuple):
         return bundle_text(self.items)
 
 
-class Bundle(NamedTuple):
-    """Items that are bought together, in the regions in which they earn most."""
+class Till(NamedTuple):
+    """What the till would say of a bundle's joint baskets. Its tuples are in the order of the items."""
 
+    joint_utility: float
+    """The sum of the items' amounts in those baskets."""
+    usual_quantities: tuple[float, ...]
+    """The commonest quantities in those baskets. In a tie, they are the least."""
+    commonest_baskets: int
+    """How many of those baskets hold just these quantities."""
+    item_baskets: tuple[int, ...]
+    """Each item's own baskets, with or without the others."""
+
+
+class _RankedBundle(NamedTuple):
     items: tuple[FuzzyItem, ...]
     utility: float
     baskets: int
@@ -54,8 +67,62 @@ class Bundle(NamedTuple):
     quantities: tuple[str | None, ...]
     """What each item's region stands for, such as "about 3". None where the item is only bought singly."""
 
+
+class Bundle(_RankedBundle):
+    """Items that are bought together, in the regions in which they have the most fuzzy utility.
+
+    Programs unpack this tuple, so it cannot grow. As in `os.stat_result`, later fields are only attributes.
+    They are None where nothing was counted, as in a round that version 0.2.0 stored.
+    """
+
+    till: Till | None = None
+
+    @property
+    def joint_utility(self) -> float | None:
+        return self.till.joint_utility if self.till else None
+
+    @property
+    def usual_quantities(self) -> tuple[float, ...] | None:
+        return self.till.usual_quantities if self.till else None
+
+    @property
+    def item_baskets(self) -> tuple[int, ...] | None:
+        return self.till.item_baskets if self.till else None
+
+    def with_till(self, till: Till | None) -> Self:
+        bundle = type(self)(*self)
+        bundle.till = till
+        return bundle
+
     def __str__(self) -> str:
         return bundle_text(self.items)
+
+
+class Goods(NamedTuple):
+    """An item in any quantity, with the baskets that hold it. Where it has no name, its id serves."""
+
+    item: str
+    name: str
+    baskets: int
+
+    def __str__(self) -> str:
+        return self.item if self.name == self.item else f"{self.name} ({self.item})"
+
+
+class Partner(NamedTuple):
+    """An item that shares baskets with the one that was asked about."""
+
+    item: str
+    name: str
+    joint_baskets: int
+    attach_rate: float
+    """The share of the asked item's baskets that hold this one too, from 0 to 1."""
+    lift: float
+    """How many times as often as by chance it is in those baskets."""
+    joint_utility: float
+    """The sum of both items' amounts in the baskets that hold both."""
+    sure: bool
+    """Whether chance is ruled out."""
 
 
 def bundle_text(items: Sequence[FuzzyItem]) -> str:
@@ -63,7 +130,7 @@ def bundle_text(items: Sequence[FuzzyItem]) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Itemsets(Sequence[Itemset]):
+class Itemsets(Sequence[Itemset], ShownAsTable):
     """Itemsets in columns, since a million tuples would take a gigabyte.
 
     Itemset i is made of labels[code] for each code in codes[starts[i]:starts[i + 1]].
@@ -143,7 +210,7 @@ class Effort(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(ShownAsTable):
     """One search: its itemsets by falling utility, and the limits that it ran under."""
 
     itemsets: Itemsets
@@ -160,11 +227,17 @@ class Result:
     in_units: bool = False
     """Whether the sales had no prices, so that each unit counts 1."""
     together: tuple[Bundle, ...] = ()
-    """The bundles that earn most among those whose items meet far more often than chance."""
+    """The bundles with the most fuzzy utility among those whose items meet far more often than chance."""
     min_lift: float | None = None
     """None if that list is turned off."""
     together_complete: bool = True
     together_notes: tuple[str, ...] = ()
+    partners_of: Goods | None = None
+    """The item that was asked about, if one was."""
+    partners: tuple[Partner, ...] = ()
+    """All that share enough baskets with it, best first."""
+    _losses: float = field(default=0.0, repr=False, compare=False)
+    """The size of the negative amounts, which `total_utility` leaves out."""
     _runners_up: tuple[Bundle, ...] = field(default=(), repr=False, compare=False)
     """More that are bought together, for the page."""
     _was_short: bool = field(default=False, repr=False, compare=False)

@@ -17,6 +17,8 @@ from fuimd.engine.state import KeyState
 from fuimd.model.alert import Alert
 from fuimd.model.records import result_header
 from fuimd.model.result import Bundle, Itemset, Round
+from fuimd.together.partners import PartnerSearch
+from fuimd.window.snapshot import Snapshot
 
 # With a window per store there may be thousands of keys, so each keeps less.
 BUNDLES_KEPT, BUNDLES_KEPT_PER_GROUP = 1000, 25
@@ -50,6 +52,8 @@ class Board:
         self.factory = factory
         self.lock = threading.Lock()
         self.views: dict[str | None, View] = {}
+        self.windows: dict[str | None, PartnerSearch] = {}
+        """Each key's baskets as of its last round. Ask one without holding `lock`, so that no round waits."""
         self.recent_alerts: deque[Alert] = deque(maxlen=RECENT_ALERTS)
         self.counts: Counter[str] = Counter()
         self.last_round_at: float | None = None
@@ -73,6 +77,13 @@ class Board:
                     self.counts[output.state] += 1
                     self.recent_alerts.appendleft(output)
 
+    def window_mined(self, key: str | None, snapshot: Snapshot) -> None:
+        search = PartnerSearch(snapshot, self.factory.finder.names, self.factory.settings.min_baskets)
+        with self.lock:
+            self.windows[key] = search
+            if key is not None and not snapshot.baskets:
+                del self.windows[key]
+
     def restored(self, shard: str, rounds: list[LastRound], last_round_at: float | None) -> None:
         with self.lock:
             self.last_round_at = max(filter(None, (self.last_round_at, last_round_at)), default=None)
@@ -83,6 +94,7 @@ class Board:
         with self.lock:
             self._open.pop(shard, None)
             self.views = {key: view for key, view in self.views.items() if view.shard != shard}
+            self.windows = {key: each for key, each in self.windows.items() if key in self.views}
 
     def _note_round(self, shard: str, found: Round) -> None:
         self.last_round_at = time.time()

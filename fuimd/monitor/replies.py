@@ -5,6 +5,7 @@ from typing import Any
 
 from fuimd import __version__
 from fuimd.daemon.status import Status
+from fuimd.display.sentences import itemsets_legend
 from fuimd.display.together_view import together_view
 from fuimd.messages.message import OUTCOMES
 from fuimd.model.records import item_record
@@ -62,7 +63,8 @@ def bundles_reply(board: Board, key: str | None, search: str, min_length: int) -
         for each, trend in zip(shown, view.trends(shown), strict=True)
     ]
     counts = {"found": view.found, "kept": len(view.best), "matching": len(matching)}
-    return {"round": view.header, **counts, "bundles": bundles}
+    legend = itemsets_legend(item.region for each in shown for item in each.items)
+    return {"round": view.header, **counts, "bundles": bundles, "legend": legend}
 
 
 def together_reply(board: Board, key: str | None) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from prometheus_client.exposition import choose_encoder
 
 from fuimd.daemon.status import Status
 from fuimd.model.errors import SettingsError
-from fuimd.monitor import alert_replies, replies
+from fuimd.monitor import alert_replies, partner_replies, replies
 from fuimd.monitor.board import Board
 from fuimd.monitor.metrics import make_registry
 from fuimd.settings.parsers import Address
@@ -33,6 +33,7 @@ _PAGE = {
     "/alerts.js": ("monitor/page/alerts.js", _SCRIPT),
     "/icon.svg": ("monitor/page/icon.svg", "image/svg+xml"),
     "/dom.js": ("display/assets/dom.js", _SCRIPT),
+    "/partners.js": ("display/assets/partners.js", _SCRIPT),
     "/together.js": ("display/assets/together.js", _SCRIPT),
     "/style.css": ("display/assets/style.css", "text/css; charset=utf-8"),
 }
@@ -109,8 +110,11 @@ class _Handler(BaseHTTPRequestHandler):
             return HTTPStatus.OK, content_type, encode(self.server.registry)
         if path in _PAGE:
             name, content_type = _PAGE[path]
-            shared = _asset("display/assets/together.html")
+            shared = _asset("display/assets/partners.html") + _asset("display/assets/together.html")
             return HTTPStatus.OK, content_type, _asset(name).replace(b"<!-- together.html -->", shared)
+        if path in partner_replies.ROUTES:
+            code, answer = partner_replies.reply(self.server.board, path, query)
+            return code, "application/json", msgspec.json.encode(answer)
         board, key, search = self.server.board, query.get("key"), query.get("q", "")
         length = query.get("min_length", "1")
         if not (length.isascii() and length.isdigit() and len(length) < 10):

@@ -1,4 +1,4 @@
-"""The front door: the bundles that earn most among those that are bought together."""
+"""The front door: the bundles with the most fuzzy utility among those that are bought together."""
 
 import time
 from collections.abc import Mapping
@@ -28,8 +28,8 @@ _DEFAULT_ENTRIES = 20
 
 class Findings(NamedTuple):
     listed: tuple[Bundle, ...] = ()
-    ranked: tuple[Bundle, ...] = ()
-    """All that the search met, best first."""
+    runners_up: tuple[Bundle, ...] = ()
+    """The best of the others that the search met."""
     complete: bool = True
     notes: tuple[str, ...] = ()
     for_alerts: tuple[Bundle, ...] = ()
@@ -63,7 +63,7 @@ class Finder:
             min_lift=self.rules.min_lift if self.rules.entries else None,
             together_complete=findings.complete,
             together_notes=findings.notes,
-            _runners_up=tuple(each for each in findings.ranked[:RUNNERS_UP] if each not in findings.listed),
+            _runners_up=findings.runners_up,
         )
 
     def find(
@@ -77,7 +77,8 @@ class Finder:
         if not rules.entries:
             return Findings()
         least = self.alert_threshold.in_millionths(snapshot.total) if self.alert_threshold else inf
-        ranked, complete = self._search(snapshot, least, cancelled, carry or BundleCarry(self.threads))
+        carry = carry or BundleCarry(self.threads)
+        ranked, complete = self._search(snapshot, least, cancelled, carry)
         ranked = list(map(self._named, ranked)) if self.names else ranked
         listed = choose(ranked, rules.entries)
         said = [
@@ -87,7 +88,11 @@ class Finder:
         if complete and not listed:
             said.append(notes.empty(snapshot.baskets, rules.min_lift, rules.min_length, rules.max_length))
         for_alerts = tuple(each for each in ranked if each.utility >= least / MICRO)
-        return Findings(tuple(listed), tuple(ranked), complete, tuple(filter(None, said)), for_alerts)
+        shown = list(dict.fromkeys([*listed, *ranked[:RUNNERS_UP]]))
+        counted = tuple(carry.purchases(rules).add_to(shown, snapshot))
+        return Findings(
+            counted[: len(listed)], counted[len(listed) :], complete, tuple(filter(None, said)), for_alerts
+        )
 
     def _search(
         self, snapshot: Snapshot, for_alerts: float, cancelled: Cancelled, carry: BundleCarry

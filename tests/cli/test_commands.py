@@ -171,7 +171,7 @@ def test_the_demo_finds_thanksgiving(request, through_kafka):
     assert done.returncode == 0, done.stderr
     assert "new story: " in done.stdout
     assert "    CRANBERRY SAUCE + STUFFING MIXES is selling" in done.stdout
-    assert "FRZN WHIPPED TOPPING, Low (about 1) + PIES: PUMPKIN/CUSTARD" in done.stdout
+    assert "FRZN WHIPPED TOPPING + PIES: PUMPKIN/CUSTARD" in done.stdout
     assert all(f"CAN CAR.{region}" in done.stdout for region in ("Middle", "High"))
     assert "58 rounds" in done.stdout
     assert "http://127.0.0.1:" in done.stdout

@@ -18,10 +18,14 @@ from fuimd.monitor.board import Board
 from fuimd.monitor.server import serving
 from fuimd.settings.parsers import Address
 from fuimd.settings.sources import make_settings
+from fuimd.together.partners import PartnerSearch
 from tests.alerts.test_detector import OPTIONS, planted, season
 from tests.alerts.test_stories import feast
 from tests.daemon.harness import http_get
+from tests.recount import Till
 from tests.samples import shop
+from tests.together.test_finder import kits
+from tests.together.test_partners import assert_partners
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -29,7 +33,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 @contextlib.contextmanager
 def site(stream, **options):
     factory = EngineFactory(make_settings(**OPTIONS | options), Catalogue())
-    engine, board, status = InlineEngine(factory), Board(factory), Status(phase="running")
+    board, status = Board(factory), Status(phase="running")
+    engine = InlineEngine(factory, wanted=lambda due: board.window_mined(due.key, due.snapshot) or True)
     for number, each in enumerate(stream):
         if outputs := list(engine.push(Message(0, number, factory.decoder.read_value(each)[0]))):
             board.committed("all", outputs, engine.reporter.state())
@@ -42,7 +47,8 @@ def test_bundles_alerts_and_search_with_markup_as_text(page):
     with site(season(15, planted({MARKUP: 6}, range(12, 15), 0.2))) as (url, status, _):
         page.goto(url)
         first = page.locator("#bundles tr").first
-        expect(first).to_contain_text(f"{MARKUP}Middle · between 1 and 11")
+        expect(first).to_contain_text(f"{MARKUP}Middle")
+        expect(page.locator("#legend")).to_contain_text("It is not the till's figure.")
         expect(page.locator("#open li")).to_contain_text([MARKUP])
         expect(page.locator("#recent")).to_contain_text(f"{{{MARKUP}.Middle}} is new")
         expect(page.locator("#regions")).to_contain_text("Lowunder 6, fully up to 1Middlebetween")
@@ -95,6 +101,9 @@ def test_the_store_picker_and_warming_up(page):
         for store, baskets in [(MARKUP, "600"), ("s&key=1", "200")]:
             page.select_option("#key", label=store)
             expect(page.locator("#figures dd").nth(1)).to_have_text(baskets)
+            page.locator("#matches button", has_text="milk").click()
+            expect(page.locator("#partners")).to_contain_text(f" of {baskets} baskets.")
+        expect(page.locator("#pairs")).to_contain_text("Could be chance")
         expect(page.locator("#open")).to_contain_text("Warming up")
 
 
@@ -121,13 +130,41 @@ def test_what_goes_with_an_item_and_a_story(page):
     with site(season(16, lambda day, chance: cooks(day, chance) | (pair(day, chance) or {}))) as (url, _, _):
         page.goto(url)
         first = page.locator("#together li").first
-        expect(first).to_contain_text(f"{MARKUP}+jamMiddle (about 6)Bought together in")
+        expect(first).to_contain_text(f"{MARKUP}+jamThey earn 1,680.00 together in 80 baskets")
         expect(page.locator("#groups .group")).to_have_count(2)
         page.locator("#groups .good", has_text=MARKUP).click()
-        expect(page.locator("#together-title")).to_have_text(f"What goes with {MARKUP}")
-        assert all(MARKUP in row for row in page.locator("#together li").all_inner_texts())
+        expect(page.locator("#partners h3")).to_have_text(f"What goes with {MARKUP}")
+        expect(page.locator("#partners .sure tr").nth(1)).to_contain_text("jam80100%")
+        page.fill("#item", "MILK")
+        page.press("#item", "Enter")
+        expect(page.locator("#partners")).to_contain_text("Nothing is sure to go with it.")
         expect(page.locator("#open li")).to_have_count(1)
         expect(page.locator("#open h3")).to_contain_text("turkey")
         assert page.locator("main img").count() == 0
         page.set_viewport_size({"width": 360, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_partners_are_those_of_the_last_round_and_are_counted_outside_the_lock(monkeypatch):
+    stream = kits(3, 420)
+    with site(stream, window=200, every=100, baseline="off") as (url, _, board):
+        count, was_free = PartnerSearch.partners, []
+
+        def watched(*arguments):
+            was_free.append(not board.lock.locked())
+            return count(*arguments)
+
+        monkeypatch.setattr(PartnerSearch, "partners", watched)
+        answer = json.loads(http_get(url + "api/partners?item=P1")[1])
+        assert_partners(answer["partners"], Till.of(stream[200:400]).partners("p1"))
+        assert (answer["baskets"], bool(answer["partners"]), was_free) == (200, True, [True])
+        assert json.loads(http_get(url + "api/items?q=p1")[1])["items"][0] == answer["partners_of"]
+        code, body = http_get(url + "api/partners?item=p")
+        assert (code, len(json.loads(body)["candidates"])) == (404, 8)
+        assert [http_get(url + "api/partners" + each)[0] for each in ("", "?item=p1&key=x", "?item=%00")] == [
+            400,
+            404,
+            404,
+        ]
+        board.released("all")
+        assert http_get(url + "api/items")[0] == 404

@@ -33,6 +33,7 @@ def always_try(monkeypatch):
     monkeypatch.setattr(carry_module, "LEAST_SECONDS", 1e-9)
     monkeypatch.setattr(carry_module, "ROUNDS_AFTER_A_MISS", 0)
     monkeypatch.setattr(counts, "_SPARE_IDS", 4)
+    monkeypatch.setattr("fuimd.together.purchases._SPARE_BUNDLES", 2)
     monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 12)
 
 
@@ -43,7 +44,7 @@ def finder_for(alerts=None, **options):
 
 
 def published(findings):
-    return findings._replace(ranked=())
+    return findings._replace(runners_up=[each.till for each in findings.listed])
 
 
 def drifting(seed):

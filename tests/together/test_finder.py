@@ -93,7 +93,10 @@ def test_equals_the_oracle(small_steps, monkeypatch):
 def test_kernels_also_hold_as_plain_python_and_with_checked_indexes(switch, tmp_path):
     environment = os.environ | {switch: "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "equals_the"]
-    command += [__file__, str(Path(__file__).with_name("test_carried.py"))]
+    command += [
+        __file__,
+        *(str(Path(__file__).with_name(f"test_{each}.py")) for each in ("carried", "purchases", "partners")),
+    ]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout[-3000:]
 

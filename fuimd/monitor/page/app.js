@@ -1,11 +1,13 @@
 import { moment, showAlerts } from "./alerts.js";
 import { $, element, money, shape, whole } from "./dom.js";
-import { showTogether } from "./together.js";
+import { showPartners } from "./partners.js";
+import { showLikeliestPairs, showTogether } from "./together.js";
 
 const REFRESH_MS = 2000;
 const STORES_SHOWN = 10;
 const DAY_MS = 86_400_000;
 const REGION_ORDER = ["Low", "Middle", "High"];
+const VARIES = "differs by item";
 const PHASES = { running: "Live", paused: "Paused", standby: "Standing by", recovering: "Recovering", connecting: "Connecting" };
 
 function ago(iso) {
@@ -15,9 +17,9 @@ function ago(iso) {
   return `${Math.floor(seconds / size)} ${unit} ago`;
 }
 
-function chips(items) {
+function chips(items, meanings) {
   return element("div", "chips", ...items.map((item) => {
-    const quantity = (item.quantities ?? "").split(",")[0];
+    const quantity = meanings.get(item.region) === VARIES ? item.quantities.split(",")[0] : "";
     const region = element("span", "region", quantity ? `${item.region} · ${quantity}` : item.region);
     region.dataset.region = item.region;
     const chip = element("span", "chip", element("bdi", "item", item.name ?? item.item), region);
@@ -95,11 +97,11 @@ function period(window, status) {
   return first === last ? first : `${first} – ${last}`;
 }
 
-function showBundles({ round, bundles, found, kept, matching }, status) {
+function showBundles({ round, bundles, found, kept, matching, legend = "" }, status) {
   showPairs("figures", round ? [
     [`Round ${whole(round.round)}`, period(round.window, status)],
     ["Baskets", whole(round.baskets)],
-    ["Total utility", whole(round.total_utility)],
+    ["Worth, before any losses", money(round.total_utility)],
   ] : []);
   const notices = [
     round && !round.complete && `This round is incomplete (${round.incomplete_reason.replace("_", " ")}).`,
@@ -107,20 +109,21 @@ function showBundles({ round, bundles, found, kept, matching }, status) {
     round?.late && `Baskets that came too late to count, since the round before: ${whole(round.late)}.`,
   ].filter(Boolean);
   Object.assign($("notice"), { hidden: !notices.length, textContent: notices.join(" ") });
+  const meanings = new Map();
+  for (const { region, quantities } of bundles.flatMap((bundle) => bundle.items)) {
+    meanings.set(region, (meanings.get(region) ?? quantities) === quantities ? quantities : VARIES);
+  }
+  $("legend").textContent = legend;
   $("table").hidden = !bundles.length;
   $("bundles").replaceChildren(...bundles.map((bundle) => element("tr", "",
-    element("td", "", chips(bundle.items)),
+    element("td", "", chips(bundle.items, meanings)),
     element("td", "number strong", money(bundle.utility)),
     element("td", "number", whole(bundle.baskets)),
     element("td", "trend", sparkline(bundle.trend)))));
   const among = kept < found ? ` among the best ${whole(kept)}` : "";
   $("footnote").textContent = !round ? "Waiting for the next round."
-    : bundles.length ? `Showing ${whole(bundles.length)} of ${whole(matching)}${among} that earn ${money(round.min_utility)} or more. Times are in UTC.`
+    : bundles.length ? `Showing ${whole(bundles.length)} of ${whole(matching)}${among} with a fuzzy utility of ${money(round.min_utility)} or more. Times are in UTC.`
     : `No bundle matches${among}.`;
-  const meanings = new Map();
-  for (const { region, quantities } of bundles.flatMap((bundle) => bundle.items)) {
-    meanings.set(region, (meanings.get(region) ?? quantities) === quantities ? quantities : "differs by item");
-  }
   showPairs("regions", [...meanings].sort(([a], [b]) => REGION_ORDER.indexOf(a) - REGION_ORDER.indexOf(b)));
 }
 
@@ -128,6 +131,29 @@ async function ask(route, query = {}) {
   const reply = await fetch(`api/${route}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(10000) });
   if (!reply.ok) throw new Error(`${route}: HTTP ${reply.status}`);
   return reply.json();
+}
+
+// These routes count baskets, so they are asked only for a new round or by the reader. A refusal has its reason.
+async function askWindow(route, query = {}) {
+  try {
+    const address = `api/${route}?${new URLSearchParams({ key: $("key").value, ...query })}`;
+    return await (await fetch(address, { signal: AbortSignal.timeout(60000) })).json();
+  } catch {
+    return { error: "the daemon does not answer" };
+  }
+}
+
+const answers = { search: (q) => askWindow("items", { q }), partners: (item) => askWindow("partners", { item }) };
+let answered = "";
+
+async function showAnswers(together, round) {
+  const asked = JSON.stringify([round?.key, round?.round]);
+  if (asked === answered) return;
+  answered = asked;
+  showPartners(answers);
+  const wantsPairs = round && together.min_lift && !together.together.length && round.min_length <= 2 && round.max_length !== 1;
+  const pairs = wantsPairs ? await askWindow("pairs") : {};
+  if (asked === answered) showLikeliestPairs(pairs);
 }
 
 let latestRequest = 0;
@@ -146,6 +172,7 @@ async function refresh() {
     shown = content;
     $("together-card").hidden = !together.min_lift;
     showTogether(together, query.q);
+    showAnswers(together, bundles.round);
     showBundles(bundles, status);
     showAlerts(alerts, bundles.round, status);
   } catch (error) {

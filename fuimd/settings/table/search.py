@@ -15,7 +15,7 @@ class SearchSettings:
     # fmt: off
     min_utility: Threshold | None = setting(
         SEARCH, v.threshold, None, "AMOUNT",
-        "Least utility: an amount (60) or a share of the total (0.1%). Without it, the top 50.")
+        "Least fuzzy utility: an amount (60) or a share of the total (0.1%). Without it, the top 50.")
     top_k: int | None = setting(SEARCH, v.whole(1), None, "K", "Keep only the K best itemsets.")
     min_baskets: int | None = setting(
         SEARCH, v.whole(1), None, "N",

@@ -9,6 +9,7 @@ from fuimd.model.result import Bundle
 from fuimd.model.units import MICRO
 from fuimd.together.carried.counts import CarriedCounts, TooLargeError
 from fuimd.together.levels import Levels, Rules
+from fuimd.together.purchases import Purchases
 from fuimd.together.ranking import ALERTS_BUDGET, ENTRIES_PER_ITEM, Ranking, choose
 from fuimd.together.regions import Regions
 from fuimd.window.homes import HERE
@@ -33,9 +34,16 @@ class BundleCarry:
         self._threads = threads
         self._counts: CarriedCounts | None = None
         self._totals = RunningTotals()
+        self._purchases: Purchases | None = None
         self._segments: tuple[Segment, ...] = ()
         self._last_share = self._full_seconds = 0.0
         self._rounds_to_wait = 0
+
+    def purchases(self, rules: Rules) -> Purchases:
+        """Return the counter of the till's figures, which is kept only from one short round to the next."""
+        purchases = (self._purchases if self.was_short else None) or Purchases(rules.max_length)
+        self._purchases = purchases if self.was_short else None
+        return purchases
 
     def note_full_search(
         self, snapshot: Snapshot, listed: list[Bundle], rules: Rules, seconds: float
