@@ -4,14 +4,21 @@ import random
 import statistics
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from fractions import Fraction
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.feed import factory_of, years
 from benchmarks.report import Table
 from benchmarks.workloads import FUZZY, Workloads
 from fuimd.demo.grocery import grocery_table
+from fuimd.engine.inline import InlineEngine
+from fuimd.engine.reporter import Reporter
 from fuimd.engine.warm import warm_up_engine
+from fuimd.messages.message import Message
 from fuimd.miner.search import Miner
 from fuimd.model.basket import Basket, BasketTable
 from fuimd.model.limits import Limits, Threshold
@@ -19,10 +26,14 @@ from fuimd.model.membership import PAPER
 from fuimd.model.units import WEEK
 from fuimd.settings.sources import make_settings
 from fuimd.together.finder import Finder
+from fuimd.together.partners import PartnerSearch
+from fuimd.together.purchases import Purchases
 from fuimd.window.sliding import snapshot_of
 from fuimd.window.snapshot import Snapshot
 
 _REPEATS = 5
+_FIRST_ROUNDS = 2
+"""These build what later rounds carry, and are left out of a mean."""
 _TRIALS = 20
 _PLANTED_SHARE = 0.005
 
@@ -43,6 +54,45 @@ def _cost(workloads: Workloads) -> None:
                     taken.append(time.perf_counter() - started)
             search, listing = map(statistics.median, seconds)
             table.row(case.workload, threads, search, listing, listing / search)
+
+
+def _timed(owner: type, method: str, seconds: list[float]) -> AbstractContextManager[Any]:
+    """While it is entered, each call of the method appends the processor time that it took."""
+    real = getattr(owner, method)
+
+    def timed(*arguments: Any) -> Any:
+        started = time.process_time()
+        result = real(*arguments)
+        seconds.append(time.process_time() - started)
+        return result
+
+    return patch.object(owner, method, timed)
+
+
+def _tills_share() -> None:
+    table = Table(
+        "The till's figures: milliseconds a round", "window", "every", "the rest", "the figures", "ratio"
+    )
+    for window, every, rounds in (
+        ("7d", "1d", 100),
+        (100_000, 50_000, 6),
+        (100_000, 1000, 60),
+        (10**6, 10**4, 30),
+    ):
+        whole: list[float] = []
+        own: list[float] = []
+        factory = factory_of(
+            window=window, every=every, threads=1, **({} if window == "7d" else {"baseline": "off"})
+        )
+        engine = InlineEngine(factory, wanted=lambda due: due.window.full)
+        with _timed(Reporter, "report", whole), _timed(Purchases, "add_to", own):
+            for number, basket in enumerate(years()):
+                list(engine.push(Message(0, number, basket)))
+                if len(whole) >= rounds + _FIRST_ROUNDS:
+                    break
+        figures = 1000 * statistics.fmean(own[_FIRST_ROUNDS:])
+        rest = 1000 * statistics.fmean(whole[_FIRST_ROUNDS:]) - figures
+        table.row(window, every, rest, figures, figures / rest)
 
 
 def _swapped(table: BasketTable) -> BasketTable:
@@ -83,10 +133,16 @@ def _is_found(baskets: list[Basket], goods: list[str], seed: int) -> bool:
 def run(workloads: Workloads) -> None:
     warm_up_engine()
     _cost(workloads)
+    _tills_share()
     swapped = _swapped(grocery_table())
     baskets = list(swapped)
     table = Table("Bought together, with the grocery year's lines swapped at random", "test", "result")
     table.row("The whole year", f"{len(_listed(baskets))} entries")
+    search = PartnerSearch(snapshot_of(swapped, PAPER), {}, None)
+    asked = search.best_sellers()
+    for name, some in (("The 200 best sellers", asked[:200]), (f"All {len(asked):,} items", asked)):
+        sure = sum(each.sure for _, partners in search.partners(some, 100) for each in partners)
+        table.row(name, f"{sure} sure partners")
     weeks = [
         [each for each in baskets if (each.time - baskets[0].time) // WEEK == week] for week in range(52)
     ]

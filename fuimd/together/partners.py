@@ -139,7 +139,7 @@ class PartnerSearch:
             np.maximum(expected[rarer, commoner], expected[commoner, rarer]),
         )
         is_sure, evidence = _are_sure(joint, usual), np.round(_surprise(joint, usual), 6)
-        rows = np.flatnonzero(joint >= self._least(joint))
+        rows = np.flatnonzero(joint >= max(self._least(joint), 2))
         return [
             (
                 self.goods(asked[rarer[row]]),
