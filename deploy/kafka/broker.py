@@ -21,6 +21,7 @@ from typing import Self
 
 POM = Path(__file__).resolve().with_name("pom.xml")
 HOME = POM.parents[2] / ".kafka"
+JAVA = ("java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 _START_SECONDS = 120
 
@@ -29,26 +30,26 @@ class BrokerError(Exception):
     pass
 
 
-def missing_tools() -> list[str]:
-    needed = ["java"] if _jar_folder().is_dir() else ["java", "mvn"]
+def missing_tools(pom: Path = POM) -> list[str]:
+    needed = ["java"] if _jar_folder(pom).is_dir() else ["java", "mvn"]
     return [tool for tool in needed if shutil.which(tool) is None]
 
 
-def _jar_folder() -> Path:
-    return HOME / f"jars-{hashlib.sha256(POM.read_bytes()).hexdigest()[:8]}"
+def _jar_folder(pom: Path) -> Path:
+    return HOME / f"jars-{hashlib.sha256(pom.read_bytes()).hexdigest()[:8]}"
 
 
-def fetch_jars() -> Path:
-    if missing := missing_tools():
+def fetch_jars(pom: Path = POM) -> Path:
+    if missing := missing_tools(pom):
         raise BrokerError(
             f"a local Kafka needs Java 17 and Maven, and {' and '.join(missing)} cannot be found"
         )
-    folder = _jar_folder()
+    folder = _jar_folder(pom)
     if not folder.is_dir():
         print("Fetching Apache Kafka with Maven, once.", file=sys.stderr)
         HOME.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=HOME) as staging:
-            _run(["mvn", "-q", "-B", "-f", str(POM), _COPY_JARS, f"-DoutputDirectory={staging}/jars"])
+            _run(["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, f"-DoutputDirectory={staging}/jars"])
             with contextlib.suppress(OSError):  # Another process may have been quicker.
                 Path(staging, "jars").rename(folder)
     return folder
@@ -73,7 +74,7 @@ def _is_listening(port: int) -> bool:
 class Broker:
     """`listeners` maps more listeners' protocols to ports; `format_arguments` go to kafka-storage.
 
-    With `beside`, it is a second broker in that one's cluster.
+    `class_path` has the folders of its plug-ins. With `beside`, it is a second broker in that one's cluster.
     """
 
     def __init__(
@@ -84,19 +85,13 @@ class Broker:
         listeners: Mapping[str, int] | None = None,
         properties: Mapping[str, object] | None = None,
         format_arguments: Sequence[str] = (),
+        class_path: Sequence[Path] = (),
         beside: "Broker | None" = None,
     ) -> None:
         self.folder, self.port = folder, port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
-        self._java = [
-            "java",
-            "-Xmx768m",
-            "-XX:+UseSerialGC",
-            "-XX:TieredStopAtLevel=1",
-            "-cp",
-            f"{fetch_jars()}/*",
-        ]
+        self._java = [*JAVA, "-cp", os.pathsep.join([f"{fetch_jars()}/*", *map(str, class_path)])]
         self._controller: str = beside._controller if beside else f"127.0.0.1:{free_port()}"
         self._cluster: str = (
             beside._cluster if beside else base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[:22]
