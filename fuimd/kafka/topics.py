@@ -32,6 +32,8 @@ class Record(NamedTuple):
     value: bytes | None
     headers: list[tuple[str, bytes]]
     partition: int | None = None
+    timestamp: int | None = None
+    """In epoch milliseconds. None is the time of sending."""
 
 
 def _metadata(admin: Any, name: str) -> dict[str, Any] | None:

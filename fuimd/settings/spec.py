@@ -10,13 +10,15 @@ class Section(NamedTuple):
     commands: tuple[str, ...]
 
 
-_DAEMON = ("run", "check", "demo")
+JOB_COMMANDS = ("run", "check", "state", "redrive")
+"""They work on one job, so the same options must suit them all."""
+_DAEMON = (*JOB_COMMANDS, "demo")
 SEARCH = Section("Search", ("mine", "replay", *_DAEMON))
-ITEMS = Section("Items and their files", ("mine", "replay", "feed", "fit", "run", "check"))
-FILES = Section("Files", ("mine", "replay", "feed", "fit"))
+ITEMS = Section("Items and their files", ("mine", "replay", "feed", "fit", *JOB_COMMANDS))
+FILES = Section("Files", ITEMS.commands)
 MESSAGES = Section("Messages", ITEMS.commands)
 WINDOW = Section("Window", ("replay", *_DAEMON))
-GROUPS = Section("Groups", ("replay", "feed", "run", "check"))
+GROUPS = Section("Groups", ("replay", "feed", *JOB_COMMANDS))
 ALERTS = Section("Alerts", WINDOW.commands)
 CONNECTION = Section("Kafka connection", ("feed", *_DAEMON))
 DAEMON = Section("Daemon", _DAEMON)
