@@ -68,12 +68,14 @@ def transact(
     try:
         producer.begin_transaction()
         sends = [
-            producer.send(each.topic, each.value, each.key, each.headers, each.partition) for each in records
+            producer.send(each.topic, each.value, each.key, each.headers, each.partition, each.timestamp)
+            for each in records
         ]
         # A failed send does not fail the commit, so each is checked.
         for send in sends:
             send.get(seconds)
-        doing = f"commit offsets of {next(iter(offsets)).topic} in group {generation.group_id}"
+        if offsets:
+            doing = f"commit offsets of {next(iter(offsets)).topic} in group {generation.group_id}"
         workarounds.commit(producer, offsets, generation, seconds)
     except errors.KafkaError as error:
         raise_if_lasting(error, doing)

@@ -34,7 +34,8 @@ def commit(producer: Any, offsets: dict[Any, Any], generation: Any, seconds: flo
             if time.monotonic() > deadline or not sender.is_alive():
                 raise errors.KafkaTimeoutError(f"the transaction did not end within {seconds:g}s")
 
-    wait_for(manager.send_offsets_to_transaction(offsets, generation))
+    if offsets:
+        wait_for(manager.send_offsets_to_transaction(offsets, generation))
     wait_for(manager.begin_commit())
 
 
