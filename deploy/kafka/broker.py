@@ -55,6 +55,13 @@ def fetch_jars(pom: Path = POM) -> Path:
     return folder
 
 
+def compile_plug_in(source: Path, folder: Path) -> None:
+    """Debian's Java runtime has the compiler's module, though not the javac command."""
+    compiler = [*JAVA, "--module", "jdk.compiler/com.sun.tools.javac.Main", "-proc:none"]
+    jars = os.pathsep.join(map(str, fetch_jars().glob("kafka-clients-*.jar")))
+    _run([*compiler, "-cp", jars, "-d", str(folder), str(source)])
+
+
 def _run(command: Sequence[str]) -> None:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:

@@ -39,3 +39,7 @@ class Topics(NamedTuple):
     def written(self) -> list[str]:
         """Those that a job cannot do without."""
         return list(dict.fromkeys(self[1:-1]))
+
+    def config_of(self, name: str) -> dict[str, str] | None:
+        """What to create a topic with, if it holds state."""
+        return {self.checkpoint: CHECKPOINT_CONFIG, self.window_log: WINDOW_LOG_CONFIG}.get(name)

@@ -11,6 +11,7 @@ from kafka.admin import ConfigResource
 from fuimd.kafka import workarounds
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.topic_shape import DEFAULT, REFUSALS, Shape
 
 log = logging.getLogger(__name__)
 
@@ -76,23 +77,29 @@ def state_replicas(admin: Any) -> int:
 def create(
     admin: Any, name: str, config: dict[str, str] | None = None, partitions: int = 1, *, dry_run: bool = False
 ) -> None:
-    """A topic with a `config` holds state. Others get the broker's default partitions and replicas."""
-    shape = {"num_partitions": partitions, "configs": config} if config else {}
+    """A topic with a `config` holds state. Others get the broker's default partitions and replicas.
+
+    Where the cluster refuses that, the topic gets what is allowed, and the log says what was given up.
+    """
+    wanted = Shape(partitions, state_replicas(admin), config) if config else Shape(DEFAULT, DEFAULT, {})
     try:
         try:
-            replicated = {"replication_factor": state_replicas(admin)} if config else {}
-            admin.create_topics({name: shape | replicated}, validate_only=dry_run)
-        except (errors.InvalidReplicationFactorError, errors.PolicyViolationError):
-            admin.create_topics({name: shape}, validate_only=dry_run)  # A managed cluster may insist.
+            wanted.create(admin, name, dry_run=dry_run)
+        except REFUSALS as refusal:
+            allowed = wanted.nearest_allowed(admin, name, state_replicas(admin))
+            allowed.create(admin, name, dry_run=dry_run)
+            gets, instead = "would get" if dry_run else "gets", allowed.in_place_of(wanted)
+            log.warning("topic %s %s %s, since the cluster says: %s", name, gets, instead, refusal.args[0])
     except errors.TopicAlreadyExistsError:
         pass
     except errors.BrokerResponseError as error:
         if error.retriable:
             raise
-        why = "an ACL is missing" if isinstance(error, errors.AuthorizationError) else type(error).__name__
-        wanted = " with cleanup.policy=compact" if config else ""
+        why = f"{type(error).__name__}: {error.args[0]}"
+        why = "an ACL is missing" if isinstance(error, errors.AuthorizationError) else why
+        needs = " with cleanup.policy=compact" if config else ""
         raise ClusterError(
-            f"topic {name} does not exist, and fuimd may not create it ({why}); create it{wanted}"
+            f"topic {name} does not exist, and fuimd may not create it ({why}); create it{needs}"
         ) from None
 
 
