@@ -37,7 +37,7 @@ def column_titles(*, in_units: bool = False) -> list[str]:
 def partners_legend(*, in_units: bool = False) -> str:
     worth = "the units that both sell" if in_units else "what both earn"
     return (
-        "Each row has the baskets that hold both, their share of the first item's baskets, how many times as "
+        "Each row has the baskets that hold both, their share of those with the item named first, how many times as "
         f"often as by chance that is, and {worth} there."
     )
 
@@ -56,6 +56,8 @@ def partners_view(
 ) -> PartnersView:
     """`partners` are best first, and `baskets` counts all that were searched."""
     sure, unsure = ([each for each in partners if each.sure is wanted] for wanted in (True, False))
+    # Goods that meet less often than by chance are shown only for want of any others.
+    unsure = [each for each in unsure if each.lift >= 1 or partners[0].lift < 1]
     lead = f"{asked.name} is in {asked.baskets:,} of {counted(baskets, 'basket')}."
     if not sure:
         lead += (

@@ -47,7 +47,9 @@ class SalesCharts:
         is_counted = in_window & self._among(sales.stores, list(alert.stores))
         now = self._position(alert, in_window)
         closed = self._position(ending, in_window) if ending else None
-        first, bar, bars = self._layout(alert, now, closed, positions[in_window])
+        start = now - plan.window.size
+        since = (plan.window.timed and alert.stretch and alert.stretch.start) or start
+        first, bar, bars = self._layout(since, now, closed, positions[in_window])
         holders, quantity, amount = self._purchases(alert, is_counted)
         in_units = alert.rise == "quantity"
         places, everyone = positions[holders], positions[is_counted]
@@ -60,7 +62,7 @@ class SalesCharts:
             )
 
         # The usual is the goods' share of all baskets in the baseline, by the time of the week if it can be.
-        start, cycle = now - plan.window.size, plan.season or WEEK
+        cycle = plan.season or WEEK
         phases = cycle // bar if plan.window.timed and not cycle % bar and plan.baseline >= cycle else 1
         was_held, was_there = (
             (start - plan.baseline <= each) & (each < start) for each in (places, everyone)
@@ -84,6 +86,7 @@ class SalesCharts:
             "measure": "units" if in_units else "baskets",
             "first": first,
             "bar": bar,
+            "since": since,
             "alerted": now,
             "closed": closed,
             "sold": _short(by_bar(places, measure)),
@@ -107,16 +110,11 @@ class SalesCharts:
         return alert.round * plan.every.size
 
     def _layout(
-        self, alert: Alert, now: int, closed: int | None, positions: NDArray[np.int64]
+        self, since: int, now: int, closed: int | None, positions: NDArray[np.int64]
     ) -> tuple[int, int, int]:
         """Return where the bars start, their length and their number. One of them ends at the alert."""
         window, every = self._plan.window, self._plan.every
         step = every.size if window.timed else max(window.size // 10, 1)
-        since = (
-            alert.stretch.start
-            if window.timed and alert.stretch and alert.stretch.start
-            else now - window.size
-        )
         earliest, latest = int(positions.min(initial=now)), int(positions.max(initial=now - 1)) + 1
         until = min(latest if closed is None else closed, now + 4 * window.size)
         lengths = [step, *(each for each in _BAR_LENGTHS if window.timed and each > step and not each % step)]

@@ -62,7 +62,7 @@ function drawTimeline(stories) {
   const top = AXIS + Math.max(named.length, 1) * LANE + 4;
   const height = top + thin.length * THIN_LANE + 4;
   const svg = shape("svg", { width, height });
-  for (const [moment, text] of ticks(from, to, width / 62)) {
+  for (const [moment, text] of ticks(from, to, width / 62).filter(([each, text]) => x(each) + text.length * LETTER_WIDTH < width)) {
     svg.append(shape("path", { class: "grid", d: `M${x(moment)},4V${height}` }), label({ class: "tick", x: x(moment) + 4, y: 13 }, text));
   }
   for (const { story, left, right, name, side, lane, thinLane } of placed) {
@@ -83,7 +83,7 @@ function barLength(bar) {
   return bar === size ? unit : `${bar / size} ${unit}s`;
 }
 
-function chart({ goods, stores, measure, first, bar, alerted, closed, sold, usual, prices }) {
+function chart({ goods, stores, measure, first, bar, since, alerted, closed, sold, usual, prices }) {
   const [width, top, floor] = [420, 16, 92];
   const [pitch, most] = [width / sold.length, Math.max(...sold, ...usual, 1)];
   const x = (position) => (position - first) / bar * pitch;
@@ -94,7 +94,7 @@ function chart({ goods, stores, measure, first, bar, alerted, closed, sold, usua
   // A bar each, with its tip, would make a year's page slow. So they are one path, and the tip follows the pointer.
   const bars = (isLit) => sold.map((value, index) => {
     const position = first + index * bar;
-    return (position >= alerted - bar && position < (closed ?? Infinity)) === isLit
+    return (position + bar > since && position < (closed ?? Infinity)) === isLit
       ? `M${index * pitch},${floor}V${y(value)}h${pitch * 0.8}V${floor}` : "";
   }).join("");
   const isLate = x(alerted) > width - 40;

@@ -11,7 +11,7 @@ from fuimd.settings import parsers as v
 from fuimd.settings.spec import Section, setting
 
 PARTNERS = Section("Partners", ("mine",))
-PERIOD = Section("Period", ("mine", "replay", "fit"))
+PERIOD = Section("Period", ("mine", "replay", "fit", "redrive"))
 
 
 @dataclass(frozen=True)
