@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuimd.files.facts import Facts
 from fuimd.files.left_out.statuses import CANCELLED
+from fuimd.files.metadata import FileMetadata
 from fuimd.files.overlap import Heads, Matches, Numbers, Verdict
 from fuimd.files.row_groups import Integers, compact
 from fuimd.files.sales.netting import Lines, net, time_order
@@ -31,18 +31,18 @@ class Changes(NamedTuple):
 
 def combine(tables: Mapping[str, BasketTable], *, in_time_order: bool = False) -> BasketTable:
     """`tables` holds each file's under its name, oldest first. An order that several hold counts once."""
-    facts = Facts.of(tables)
-    facts.check_units()
-    id_of, starts = facts.ids_for_names(), facts.starts()
-    parts, ends = with_ids_for_names(list(tables.values()), id_of), facts.ends(id_of)
+    metadata = FileMetadata.of(tables)
+    metadata.check_units()
+    id_of, starts = metadata.ids_for_names(), metadata.starts()
+    parts, ends = with_ids_for_names(list(tables.values()), id_of), metadata.ends(id_of)
     matches = Matches(heads_of(parts, 0), starts)
-    verdict = Verdict.of([matches.evidence()], facts.sizes, ends)
+    verdict = Verdict.of([matches.evidence()], metadata.sizes, ends)
     repeated, reused = matches.repeated(verdict), matches.reused(verdict)
-    changes = Changes(repeated, set() if reused else facts.withdrawn, tails_of(verdict, starts, ends))
+    changes = Changes(repeated, set() if reused else metadata.withdrawn, tails_of(verdict, starts, ends))
     table = settled(parts, 0, changes, in_time_order=in_time_order)
-    facts.leave_out(table.left_out, table.worth_left_out)
-    facts.describe(table)
-    table.notes = facts.told(len(repeated), reused)
+    metadata.leave_out(table.left_out, table.worth_left_out)
+    metadata.describe(table)
+    table.notes = metadata.told(len(repeated), reused)
     return table
 
 

@@ -1,7 +1,7 @@
 """Rows and columns of cells, whichever format they came from."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from typing import Protocol, Self
@@ -12,9 +12,19 @@ from fuimd.files.row_groups import Codes, Integers, Mask, code_count, compact
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 
+HEAD_ROWS = 200
+
 
 class StoredNumber(str):
     """The text of a cell that its file stores as a number, so that its point is a decimal point."""
+
+
+class Caution(str):
+    """A note that is logged as a warning."""
+
+
+class Agreement(str):
+    """A note on a total that bears the reading out, which ends the check line."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,9 @@ class Column:
 
     def text(self, row: int) -> str:
         return self.values[int(self.codes[row])]
+
+    def texts(self) -> list[str]:
+        return [self.values[code] for code in self.codes.tolist()]
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """Mark the rows whose value passes the test."""
@@ -82,29 +95,31 @@ class Grid(Protocol):
 
     def read(self, indexes: list[int]) -> list[Column]: ...
 
+    def head(self) -> list[Column]:
+        """The first rows of every column, without the cost of the rest."""
 
+
+@dataclass
 class RowGrid:
     """Rows of Python values."""
 
-    comma_separated = False
-
-    def __init__(
-        self, name: str, header: list[str], rows: Sequence[Sequence[object]], place: Callable[[int], str]
-    ) -> None:
-        self.name = name
-        self.header = header
-        self.notes: list[str] = []
-        self._rows = rows
-        self._place = place
+    name: str
+    header: list[str]
+    rows: Sequence[Sequence[object]]
+    place: Callable[[int], str]
+    notes: list[str] = field(default_factory=list)
+    comma_separated: bool = False
 
     def read(self, indexes: list[int]) -> list[Column]:
         return [
-            column_of(self.header[index], [row[index] for row in self._rows], self._place)
-            for index in indexes
+            column_of(self.header[each], [row[each] for row in self.rows], self.place) for each in indexes
         ]
 
+    def head(self) -> list[Column]:
+        return replace(self, rows=self.rows[:HEAD_ROWS]).read(list(range(len(self.header))))
 
-class ColumnGrid:
+
+class LoadedGrid:
     """Columns that are read already."""
 
     def __init__(
@@ -119,6 +134,13 @@ class ColumnGrid:
     def read(self, indexes: list[int]) -> list[Column]:
         return [self._columns[index] for index in indexes]
 
+    def head(self) -> list[Column]:
+        return [column.take(np.arange(len(column.codes[:HEAD_ROWS]))) for column in self._columns]
+
+
+class ColumnGrid(LoadedGrid):
+    """Lines that were made from a row per basket."""
+
 
 def column_of(name: str, cells: Iterable[object], place: Callable[[int], str]) -> Column:
     code_of: dict[object, int] = {}
@@ -129,7 +151,7 @@ def column_of(name: str, cells: Iterable[object], place: Callable[[int], str]) -
 def cell_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell
-    if cell is None or cell != cell:
+    if cell is None or type(cell).__name__ == "NAType" or cell != cell:
         return ""
     if isinstance(cell, float):
         # Past 2**53 a float has lost digits. Its exponent form is refused where an id is wanted.

@@ -14,6 +14,7 @@ from fuimd.files.sales.line_table import sales_table
 from fuimd.files.sales.needed_columns import Needs
 from fuimd.files.sales.spmf import SPMF_START, spmf_table
 from fuimd.files.shapes.basket_lists import TOP_BYTES, holds_basket_lists, text_lists_grid
+from fuimd.files.shapes.wide import items_across
 from fuimd.files.vocabulary import SALES
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
@@ -71,6 +72,8 @@ class InputFile:
             return None
         grid, given = self.grid(SALES), self.settings.column
         if isinstance(grid, DelimitedGrid):
+            if not given.get("item") and (wide := grid.widened()) and (lines := items_across(wide)):
+                return lines
             is_table = given.get("basket") or given.get("item") or SALES.fits(grid.header, given)
             if self._format == "baskets" or (not is_table and holds_basket_lists(grid.text(TOP_BYTES))):
                 return text_lists_grid(self.name, grid.text(), self.settings.delimiter, grid.encoding_notes)

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -16,6 +16,7 @@ from fuimd.files.roles import listed
 from fuimd.files.sales.line_table import sales_table
 from fuimd.files.sales.needed_columns import Needs
 from fuimd.files.shapes.basket_lists import lists_grid
+from fuimd.files.shapes.related import join_related
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
@@ -69,8 +70,26 @@ class InputFiles:
         if self.is_messages:
             return self._message_table(catalogue, Needs.of(**wanted))
         # Ids and times show which orders two files both hold.
-        tables = {file.name: file.table(catalogue, **wanted | {"with_ids": True}) for file in self.files}
-        return combine(tables, in_time_order=wanted.get("in_time_order", False))
+        asked, in_order = wanted | {"with_ids": True}, wanted.get("in_time_order", False)
+        tables = ((file.name, file.table(catalogue, **asked)) for file in self.files)
+        return self.or_joined(lambda: combine(dict(tables), in_time_order=in_order), catalogue, wanted)
+
+    def or_joined(self, read: Callable[[], BasketTable], catalogue: Catalogue, wanted: Any) -> BasketTable:
+        """Files that cannot each be read, or whose columns differ, may be the tables of one database."""
+        settings, needs = self.files[0].settings, Needs.of(**wanted | {"with_ids": True})
+        try:
+            table = read()
+            if not any(": Columns: " in note for note in table.notes) or not (grids := self._related()):
+                return table
+        except InputError:
+            if not (grids := self._related()):
+                raise
+        tables = {grid.name: sales_table(grid, settings, catalogue, needs) for grid in grids}
+        return combine(tables, in_time_order=needs.time_order) if len(tables) > 1 else tables[grids[0].name]
+
+    def _related(self) -> list[Grid]:
+        grids = [grid for file in self.files if (grid := file.sales_grid())]
+        return join_related(grids, self.files[0].settings.column) if len(grids) == len(self.files) else []
 
     def _message_table(self, catalogue: Catalogue, needs: Needs) -> BasketTable:
         """Messages are one stream, since a basket may be revised in a later file."""

@@ -6,6 +6,7 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
+from fuimd.files.grid import Agreement, Caution
 from fuimd.files.left_out import kinds, rows
 from fuimd.files.sales.sale_rows import NOT_WANTED
 from fuimd.files.vocabulary import KINDS, STATUS_STEMS
@@ -36,16 +37,19 @@ _REMEDIES = {
 
 def report(table: BasketTable, zone: tzinfo) -> None:
     for note in table.notes:
-        log.info("%s", note)
+        if not isinstance(note, Caution | Agreement):
+            log.info("%s", note)
     if any(table.left_out.values()):
         log.info("Left out %s.", reasons(table.left_out))
-    if text := loss_warning(table):
+    cautions = (note for note in table.notes if isinstance(note, Caution))
+    for text in filter(None, [*cautions, loss_warning(table)]):
         log.warning("%s", text)
     total, loss = table.money()
     log.info(
         "%s",
         check_line(len(table), len(table.items.values), _days(table, zone), total, table.in_units)
-        + _negative(loss),
+        + _negative(loss)
+        + "".join(f" {note}" for note in table.notes if isinstance(note, Agreement)),
     )
 
 

@@ -287,7 +287,8 @@ SALES = Vocabulary(
     ),
     joiners=frozenset(_names(_JOINERS)),
     line_words=frozenset(_names(f"{_ROMANCE_GOODS} product artikel line ligne linea riga linha regel")),
-    line_figures=frozenset((*_QUANTITIES, *_UNIT_PRICES, *_PRICES, *_names(_DISCOUNT))) - {"count", "rate"},
+    line_figures=frozenset((*_QUANTITIES, *_UNIT_PRICES, *_PRICES, *_names(_DISCOUNT), *SUBTOTALS))
+    - {"count", "rate"},
     required=("basket", "item"),
     remedy="name it with --column {role}=NAME, or by its number",
     sheet_remedy="choose one with --sheet",
@@ -389,6 +390,18 @@ DISCOUNT_HINTS = _names("discount saving markdown rebate coupon voucher promo ra
 REVERSAL_HINTS = _names("void cancel refund return storn annul anul rembours reembols devol rimbors retour "
                         "erstatt ruckerstatt")
 STATUS_HINTS = _names(f"{_STATUS} typ tipo")
+# Such a column may be a total, a charge, no sales figure at all, an item's id, or the id of something else.
+TOTAL_HINTS = _names(f"{_SUM} tot amt sum value net gross billed subtot zwischensumme sous vent vend")
+CHARGE_HINTS = (*_names(_SHIPPING), *_names("fee commis comis provis gebuhr frais tarifa handling charge"))
+NO_SALES_HINTS = (*CHARGE_HINTS, *REVERSAL_HINTS, *_names(
+    f"{_TAX} cost cogs kost einkauf cout achat custo inkoop profit margin income gewinn marge weight gewicht "
+    "poids peso point punkt tip gift tender paid cash card change balance payout stock bestand msrp rrp"))
+ID_WORDS = frozenset(_names(f"{_NUMBERED} {_NUMBER_OF} nummer sku asin zip phone year unnamed index"))
+ITEM_ID_HINTS = _names(f"{_GOODS} {_ROMANCE_GOODS} listing offer asin anzeige angebot annonce anunci annunci")
+OTHER_ID_HINTS = _names(
+    f"{_CUSTOMERS} {_TAX} categor kategor famil typ line group grup dep aisle class brand marque marca "
+    "vendor suppl seller liefer fourn prove manufac cashier employ staff server table tisch shift batch "
+    "period week day hour month year zip post price cost cover guest total")
 # An item with such a word in its name may be no goods.
 FEE_HINTS = _names("postage shipping freight carriage delivery versand versandkosten livraison envío envio "
                    "spedizione frete verzendkosten")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fuimd.cluster.reading.batches import Batch, SharedFile, Steps, release, runs_of
-from fuimd.cluster.reading.held_table import HeldTable, facts_of
+from fuimd.cluster.reading.held_table import HeldTable, metadata_of
 from fuimd.files.combine import Changes, heads_of, settled, tails_of, with_ids_for_names
 from fuimd.files.formats.source import Source
 from fuimd.files.input_file import InputFile
@@ -28,27 +28,27 @@ def read_folder(
     steps.total = 2 * len(runs)
     shared = steps.task(Catalogue, *vars(catalogue).values())
     batches = [steps.task(_read_files, files[run], settings, shared, wanted) for run in runs]
-    facts = facts_of(steps, batches)
-    facts.check_units()
-    id_of, starts = facts.ids_for_names(), facts.starts()
-    renames, ends = steps.task(dict, id_of), facts.ends(id_of)
+    metadata = metadata_of(steps, batches)
+    metadata.check_units()
+    id_of, starts = metadata.ids_for_names(), metadata.starts()
+    renames, ends = steps.task(dict, id_of), metadata.ends(id_of)
     firsts = [(batch, int(starts[run.start]), renames) for batch, run in zip(batches, runs, strict=True)]
 
-    count = 1 + sum(facts.sizes) // BASKETS_PER_MATCHING
+    count = 1 + sum(metadata.sizes) // BASKETS_PER_MATCHING
     steps.total += 2 * count
     matches = steps.dealt(_match, [steps.task(_heads, *each, count) for each in firsts], count, starts)
     evidence = steps.results([steps.task(Matches.evidence, each) for each in matches])
-    verdict = Verdict.of(evidence, facts.sizes, ends)
+    verdict = Verdict.of(evidence, metadata.sizes, ends)
     counts = steps.results([steps.task(_counts, each, verdict) for each in matches])
     repeats, reused = map(sum, zip(*counts, strict=True))
 
     repeated = tuple(steps.task(Matches.repeated, each, verdict) for each in matches if repeats)
-    withdrawn = set() if reused else facts.withdrawn
+    withdrawn = set() if reused else metadata.withdrawn
     changes = steps.task(_changes, repeated, Changes(starts[:0], withdrawn, tails_of(verdict, starts, ends)))
     tables = [steps.task(_settle, *each, changes) for each in firsts]
     release([*batches, *matches, *repeated])
-    table = HeldTable.of(steps, tables, facts)
-    table.notes = facts.told(repeats, reused)
+    table = HeldTable.of(steps, tables, metadata)
+    table.notes = metadata.told(repeats, reused)
     return table
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fuimd.cluster.held import HeldStack
 from fuimd.cluster.reading.batches import Batch, Steps, release
 from fuimd.cluster.tasks import ClusterHome, ClusterTask, Stack
-from fuimd.files.facts import Facts
+from fuimd.files.metadata import FileMetadata
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.membership import Membership
 from fuimd.model.units import NO_TIME
@@ -52,8 +52,10 @@ class HeldTable(BasketTable):
     loss: float = 0.0
 
     @classmethod
-    def of(cls, steps: Steps, batches: list[ClusterTask], facts: Facts, *, counted: bool = False) -> Self:
-        """Each batch has one table. Unless `counted`, what those left out is not among the facts yet."""
+    def of(
+        cls, steps: Steps, batches: list[ClusterTask], metadata: FileMetadata, *, counted: bool = False
+    ) -> Self:
+        """Each batch has one table. Unless `counted`, what those left out is not among the metadata yet."""
         items, times, nothing = ItemIds(), [], np.zeros(0)
         column = TextColumn(np.zeros(0, np.int32), items.names)
         table = cls(np.zeros(1, np.int64), column, nothing, nothing, steps=steps)
@@ -66,9 +68,9 @@ class HeldTable(BasketTable):
             table.gain, table.loss = table.gain + figures.money[0], table.loss + figures.money[1]
             times += figures.times
             if not counted:
-                facts.leave_out(figures.left_out, figures.worth_left_out)
+                metadata.leave_out(figures.left_out, figures.worth_left_out)
         table.times = np.array(times, np.int64)
-        facts.describe(table)
+        metadata.describe(table)
         return table
 
     def __len__(self) -> int:
@@ -110,16 +112,16 @@ class HeldTable(BasketTable):
         return parts
 
 
-def facts_of(steps: Steps, batches: list[ClusterTask]) -> Facts:
+def metadata_of(steps: Steps, batches: list[ClusterTask]) -> FileMetadata:
     """It raises the first file's fault, as a local run does."""
-    facts = Facts()
-    for each in steps.results([steps.task(_facts, batch) for batch in batches]):
-        facts.add(each)
-    return facts
+    metadata = FileMetadata()
+    for each in steps.results([steps.task(_metadata, batch) for batch in batches]):
+        metadata.add(each)
+    return metadata
 
 
-def _facts(batch: Batch) -> Facts:
-    return Facts.of(batch.tables)
+def _metadata(batch: Batch) -> FileMetadata:
+    return FileMetadata.of(batch.tables)
 
 
 def _figures(batch: Batch) -> _Figures:

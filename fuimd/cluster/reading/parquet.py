@@ -12,10 +12,10 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from fuimd.cluster.reading.batches import Batch, ReadHereError, SharedFile, Steps, runs_of
-from fuimd.cluster.reading.held_table import HeldTable, facts_of
+from fuimd.cluster.reading.held_table import HeldTable, metadata_of
 from fuimd.files.cells.labels import ids
 from fuimd.files.formats.arrow_tables import frame_grid
-from fuimd.files.grid import ColumnGrid, Grid
+from fuimd.files.grid import Caution, ColumnGrid, Grid
 from fuimd.files.overlap import hashes
 from fuimd.files.roles import describe
 from fuimd.files.sales.line_table import sales_table
@@ -26,7 +26,7 @@ from fuimd.settings.schema import Settings
 
 PART_ROWS = 2_000_000
 _FIGURE = re.compile(r"(?<!\S)\d[\d,.]*%?(?: (?:line|basket|value|row)s?\b)?")
-_FINDING = re.compile(r"Found |Basket |Joined lines |--|.* are two items,")
+_FINDING = re.compile(r"Found |Basket |Joined lines |The amounts agree |--|.* are two items,")
 """Notes on single baskets or items, which one part may have and another lack."""
 
 
@@ -61,12 +61,12 @@ def read_parquet(
         key = steps.task(_find_key, terms, shared).result()
         hands = [steps.task(_deal, file, run, key, count) for run in runs_of(rows, PART_ROWS)]
         batches = steps.dealt(_read_part, hands, count, terms, shared, key)
-        facts = facts_of(steps, batches)
+        metadata = metadata_of(steps, batches)
     except InputError:
         # A whole read names the row, and may settle what a part leaves in doubt.
         raise ReadHereError(f"{file.name} cannot be read in parts") from None
-    notes = _agreed(file.name, list(facts.notes.values()))
-    table = HeldTable.of(steps, batches, facts, counted=True)
+    notes = _agreed(file.name, list(metadata.notes.values()))
+    table = HeldTable.of(steps, batches, metadata, counted=True)
     table.notes = notes
     return table
 
@@ -83,7 +83,8 @@ def _agreed(name: str, parts: list[list[str]]) -> list[str]:
             told[note] = note
         elif not note.startswith("--"):  # An exclusion has done its work if any one part has the item.
             kind = re.sub("'.*?'", "", _FIGURE.sub("", note))
-            told.setdefault(kind, f"In one of {len(parts):,} parts: {note}")
+            kept_as = Caution if isinstance(note, Caution) else str
+            told.setdefault(kind, kept_as(f"In one of {len(parts):,} parts: {note}"))
         elif all(any(each.startswith(note.split(";")[0].rstrip(".")) for each in notes) for notes in parts):
             told.setdefault(note.split(";")[0].rstrip("."), note)
     return list(told.values())

@@ -3,12 +3,14 @@
 import logging
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from fuimd.catalogue.membership_file import wants_fitting
 from fuimd.cluster.connection import Cluster
 from fuimd.cluster.reading.batches import Progress, ReadHereError, SharedFile, Steps
 from fuimd.cluster.reading.folder import read_folder
+from fuimd.cluster.reading.held_table import HeldTable
 from fuimd.files.grid import Grid
 from fuimd.files.input_file import InputFile
 from fuimd.files.inputs import InputFiles, Sales
@@ -75,8 +77,11 @@ class _WorkerFiles:
         files = [SharedFile.of(each.name) for each in inputs]
         self.cluster.waits_for_workers = True
         steps, settings = Steps(self.cluster, self.show), _without_secrets(self.settings)
-        if len(files) > 1:
-            return read_folder(steps, files, settings, catalogue, wanted)
+        if isinstance(self.local, InputFiles):
+            read = partial(read_folder, steps, files, settings, catalogue, wanted)
+            table = self.local.or_joined(read, catalogue, wanted)
+            self.cluster.waits_for_workers = isinstance(table, HeldTable)
+            return table
         from fuimd.cluster.reading import parquet  # pyarrow is slow to import.
 
         rows = parquet.row_groups(files[0].path) if settings.input_format in (None, "parquet") else []

@@ -13,6 +13,7 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
 _WIDE = re.compile("[！-～]")
 _NARROW = {code: code - ord("！") + ord("!") for code in range(ord("！"), ord("～") + 1)}
+_CAMEL_GAP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ACCENT = re.compile("[\u0300-\u036f]")
 _NO_LETTER = bytes(set(range(128)) - set(b"abcdefghijklmnopqrstuvwxyz?\n"))
 _SIGNS_OF_DIRT = ("\n ", " \n", "\t", "\r", "\0", '="')
@@ -60,9 +61,17 @@ def unrounded(column: Column) -> Column:
     return column
 
 
-def words(text: str) -> list[str]:
+def words(text: str, *, camel_case: bool = False) -> list[str]:
     """The words of a cell, without case or accents."""
-    return re.findall(r"[^\W_]+", without_accents(text[:200]))
+    return re.findall(
+        r"[^\W_]+", without_accents(_CAMEL_GAP.sub(" ", text[:200]) if camel_case else text[:200])
+    )
+
+
+def name_has(name: str, stems: tuple[str, ...]) -> bool:
+    """Whether a word of the name starts with a stem. A long stem may also end a compound, as in German."""
+    parts = words(name, camel_case=True)
+    return any(word.startswith(stem) or (len(stem) > 5 and stem in word) for word in parts for stem in stems)
 
 
 def without_accents(text: str) -> str:

@@ -13,7 +13,7 @@ from fuimd.files.row_groups import Floats
 from fuimd.model.text import quoted
 from fuimd.model.units import MAX_AMOUNT
 
-MISSING = frozenset(("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"))
+MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"))
 _COUNT = re.compile("x|×|pcs?|pieces?|ea|each|units?|stk?")
 _MEASURE = re.compile(
     "kg|g|lbs?|oz|l|ml|cl|gal|cm|"

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
 
 from fuimd.files.formats.arrow_csv import codes_of
 from fuimd.files.formats.source import Source
-from fuimd.files.grid import Column, Grid, StoredNumber, cell_text
+from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, StoredNumber, cell_text
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 
@@ -21,17 +23,24 @@ _FAULTS = (pa.ArrowException, OSError, ValueError, OverflowError)
 class _ArrowGrid:
     name: str
     header: list[str]
-    fetch: Callable[[int], Any]
-    """Gives one column as a chunked array."""
+    fetch: Callable[[int, int | None], Any]
+    """Gives one column, or so many of its first rows, as a chunked array."""
     notes: list[str] = field(default_factory=list)
     comma_separated: bool = False
 
     def read(self, indexes: list[int]) -> list[Column]:
         return list(map(self._column, indexes))
 
-    def _column(self, index: int) -> Column:
+    def head(self) -> list[Column]:
+        texts = [["?"] * HEAD_ROWS for _ in self.header]
+        for index in range(len(texts)):
+            with suppress(InputError):  # A column that cannot be read is no evidence.
+                texts[index] = self._column(index, HEAD_ROWS).texts()
+        return RowGrid(self.name, self.header, list(zip(*texts, strict=False)), self._place).head()
+
+    def _column(self, index: int, rows: int | None = None) -> Column:
         try:
-            cells = self.fetch(index)
+            cells = self.fetch(index, rows)
             cells.validate(full=True)
             if pa.types.is_dictionary(cells.type):
                 cells = cells.cast(cells.type.value_type)
@@ -87,10 +96,11 @@ def parquet_grid(source: Source) -> Grid:
     except _FAULTS as error:
         raise InputError(f"{source.name} is not a whole Parquet file: {error}") from None
 
-    def fetch(index: int) -> Any:
-        same_name = file.read([names[index]])
+    def fetch(index: int, most: int | None) -> Any:
+        first = list(islice(file.iter_batches(most, columns=[names[index]]), 1)) if most else []
+        same_name = pa.Table.from_batches(first) if first else file.read([names[index]])
         cells = same_name.column(names[:index].count(names[index]))
-        if len(cells) != rows:
+        if len(cells) != rows and not first:
             raise ValueError(f"it has {len(cells):,} of the file's {rows:,} rows")
         return cells
 
@@ -102,14 +112,14 @@ def frame_grid(frame: Any) -> Grid:
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         if any(level is not None and level not in frame.columns for level in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-        return _ArrowGrid(name, list(map(str, frame.columns)), lambda i: _from_pandas(frame.iloc[:, i]))
+        return _ArrowGrid(name, list(map(str, frame.columns)), lambda i, n: _from_pandas(frame.iloc[:n, i]))
     try:
         table = frame.to_arrow() if hasattr(frame, "to_arrow") else pa.table(frame)
     except (*_FAULTS, TypeError):
         raise InputError(
             f"expected a pandas or polars DataFrame or a pyarrow Table, got {type(frame).__name__}"
         ) from None
-    return _ArrowGrid(name, table.column_names, table.column)
+    return _ArrowGrid(name, table.column_names, lambda index, rows: table.column(index)[:rows])
 
 
 def _from_pandas(series: Any) -> Any:

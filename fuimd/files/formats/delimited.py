@@ -5,13 +5,14 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 from fuimd.files.formats.encoding import to_utf8
 from fuimd.files.formats.header import TOP_ROWS, Layout, find_layout
 from fuimd.files.formats.source import Source
-from fuimd.files.grid import Column, column_of
+from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, column_of
 from fuimd.files.roles import Vocabulary
 from fuimd.model.errors import InputError, SettingsError
 from fuimd.model.text import counted, quoted
@@ -68,6 +69,20 @@ class DelimitedGrid:
         """The file's text, or its start, for a shape that is no table."""
         return self._data[: min(self._end, most_bytes or self._end)].decode(errors="ignore")
 
+    def widened(self) -> Grid | None:
+        """The table with a column for each cell, if its first rows run on past a header."""
+        with suppress(csv.Error):
+            if self.header[:1] != ["1"] and any(len(row) > len(self.header) for row in self._split(4096)):
+                rows = [self.header, *self._split(self._end)]
+                width, name, first = max(map(len, rows)), self.name, self._lines_above + 1
+                header, *rows = (row + [""] * (width - len(row)) for row in rows)
+                return RowGrid(name, header, rows, lambda row: f"{name}, line {first + row}", self.notes)
+        return None
+
+    def _split(self, most_bytes: int) -> Iterator[list[str]]:
+        text = self._data[self._offset : min(self._end, self._offset + most_bytes)].decode(errors="ignore")
+        return csv.reader(io.StringIO(text, newline=""), delimiter=self._delimiter, skipinitialspace=True)
+
     def read(self, indexes: list[int]) -> list[Column]:
         if len(self._data) >= ARROW_FROM_BYTES and self._delimiter != " " and not self._is_wrapped:
             from fuimd.files.formats.arrow_csv import read_regular
@@ -85,12 +100,18 @@ class DelimitedGrid:
                 return columns
         return self._read_by_row(indexes)
 
+    def head(self) -> list[Column]:
+        rows: list[list[str]] = []
+        with suppress(InputError, UnicodeDecodeError):  # The last row may be cut off.
+            rows.extend(row for _, row in islice(self._rows(self._offset + _TOP_BYTES), HEAD_ROWS))
+        return RowGrid(self.name, self.header, rows, str).head()
+
     def _read_by_row(self, indexes: list[int]) -> list[Column]:
         name, lines = self.name, []
         cells: list[list[str]] = [[] for _ in indexes]
         # Sharing equal texts keeps a large file's cells from filling the memory.
         shared: dict[str, str] = {}
-        for line, row in self._rows():
+        for line, row in self._rows(self._end):
             lines.append(line)
             for column, index in zip(cells, indexes, strict=True):
                 column.append(shared.setdefault(row[index], row[index]))
@@ -99,9 +120,9 @@ class DelimitedGrid:
             for column, index in zip(cells, indexes, strict=True)
         ]
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, end: int) -> Iterator[tuple[int, list[str]]]:
         """Yield each row at the header's width at least, with the number of its first line."""
-        body = self._data[self._offset : self._end].splitlines(keepends=True)
+        body = self._data[self._offset : min(end, self._end)].splitlines(keepends=True)
         reader = csv.reader(map(bytes.decode, body), delimiter=self._delimiter, skipinitialspace=True)
         width = len(self.header)
         named = max((index + 1 for index, name in enumerate(self.header) if name), default=0)
@@ -129,7 +150,7 @@ class DelimitedGrid:
             raise InputError(
                 f"{self.name}, line {self._lines_above + done + 1}: {error}; is a quote left open?"
             ) from None
-        if short:
+        if short and end == self._end and not any("last fields" in note for note in self.notes):
             self.notes.append(
                 f"The last fields are missing, and read as blank, in {counted(len(short), 'row')}, "
                 f"first at line {short[0]}."

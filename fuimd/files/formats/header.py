@@ -33,6 +33,12 @@ def find_layout(rows: list[list[str]], vocabulary: Vocabulary, given: Mapping[st
         usual = Counter(filter(None, filled)).most_common(1)[0][0]
         # A title fills a cell or two. A row of data may have gaps, but not that many.
         start = next(index for index, count in enumerate(filled) if count >= usual or count > 2)
+        # A short header may stand over rows that each hold a receipt's number and then its items.
+        top = max(
+            [0, *(index for index, row in enumerate(rows) if filled[index] and not _DIGIT.search(row[0]))]
+        )
+        if top < start and filled[top] > 1 and len(set(filled[top + 1 :]) - {0}) > 1:
+            start = top
         has_header = _is_header(rows[start], rows[start + 1 :], scores[start], given)
     notes = []
     if skipped := sum(map(bool, filled[:start])):

@@ -19,7 +19,7 @@ NO_QUANTITY = "no quantity"
 NO_AMOUNT = "no price or amount"
 
 # What databases and data frames write for nothing. NA and "null" may be an item's code or name.
-_NO_ITEM = ("", "NULL", "NONE", "\\N", "NaN", "nan", "N/A", "n/a", "<NA>", "#N/A", "#NV", "#REF!", "#VALUE!")
+_NO_ITEM = ("", *r"-- NULL NONE \N NaN nan N/A n/a <NA> #N/A #NV #REF! #VALUE!".split())  # noqa: SIM905
 _NO_ID = (
     *_NO_ITEM, "null", "Null", "None", "none", "NA", "na", "N/a", "n.a.", "N.A.", "-", "–", "—", "?",
     "#DIV/0!", "#NAME?", "#NUM!",
@@ -66,6 +66,11 @@ def no_id(column: Column) -> Mask:
     return rows_equal(column, *_NO_ID)
 
 
+def repeats(column: Column) -> bool:
+    """Whether some value stands on several rows, as a basket's id does and a row's number does not."""
+    return bool(np.bincount(column.codes[~no_id(column)]).max(initial=0) > 1)
+
+
 def total_rows(column: Column) -> Mask:
     """Mark the rows that say "Total", or the like, in this column."""
     all_values = column.all_text.lower()
@@ -103,8 +108,8 @@ def drop_other_rows(
         # Total is also a brand, whose lines have a basket, a quantity and a price.
         sieve.drop(says_total & np.logical_or.reduce([no_receipt, *blanks]), TOTAL)
     sieve.drop(total_rows(receipts), TOTAL)
-    if (repeats := rows_equal(items, items.name)).any():
-        sieve.drop(repeats & rows_equal(receipts, receipts.name), HEADER)
+    if (again := rows_equal(items, items.name)).any():
+        sieve.drop(again & rows_equal(receipts, receipts.name), HEADER)
     return no_item, no_receipt
 
 

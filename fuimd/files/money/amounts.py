@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from fuimd.files.grid import Agreement
 from fuimd.files.money.discounts import LineDiscount, basket_discount
 from fuimd.files.money.figures import Figures, close, share
 from fuimd.files.money.line_totals import own_totals
 from fuimd.files.money.price import from_prices
 from fuimd.files.money.tax import included_tax
 from fuimd.files.row_groups import Floats
+from fuimd.files.vocabulary import SUBTOTALS
 from fuimd.model.units import MAX_AMOUNT
 
 
@@ -26,13 +28,15 @@ def line_amounts(figures: Figures, discount_rows: Floats | None) -> Floats:
     if discount or discount_rows is not None or "order_discount" in figures.numbers:
         amounts = _less_discounts(figures, amounts, role, discount, discount_rows)
     if (
-        figures.applied.isdisjoint(("tax", "tax_rate"))
+        figures.applied.keys().isdisjoint(("tax", "tax_rate"))
         and (tax := included_tax(figures, amounts, role)) is not None
     ):
         _take_note(
             figures, "tax" if "tax" in figures.columns else "tax_rate", "since the prices hold it", tax
         )
         amounts = amounts - tax
+    if figures.given.get("order_total") and "order_total" in figures.columns:
+        amounts = _scaled_to_totals(figures, amounts)
     if (too_large := np.abs(amounts) > MAX_AMOUNT).any():
         raise figures.columns.get("quantity", figures.columns[role]).fault(
             int(np.argmax(too_large)), f"times the unit price is past ±{MAX_AMOUNT:g}"
@@ -81,6 +85,19 @@ def _less_discounts(
     return amounts
 
 
+def _scaled_to_totals(figures: Figures, amounts: Floats) -> Floats:
+    """The lines' shares of the total that --column names, less any shipping and tax that it holds."""
+    goods, ours = figures.once(figures.evidence("order_total")), figures.sums(amounts)
+    stated = (goods != 0) & (ours != 0)
+    if not any(word in figures.key("order_total") for word in SUBTOTALS):
+        goods = goods - figures.of_basket("shipping") - figures.of_basket("tax")
+    scales = np.abs(np.divide(goods, ours, out=np.ones(len(ours)), where=stated))
+    scaled: Floats = amounts * scales[figures.baskets]
+    figures.applied["order_total"] = amounts - scaled
+    figures.notes.append(Agreement(f"Each order's lines are scaled to its {figures.title('order_total')}."))
+    return scaled
+
+
 def _applies(figures: Figures, role: str) -> bool:
     """A total that was asked for stands as it is, less only what was asked for too."""
     if figures.given.get("amount") and not figures.given.get(role):
@@ -91,7 +108,7 @@ def _applies(figures: Figures, role: str) -> bool:
 
 
 def _take_note(figures: Figures, role: str, how: str, off: Floats) -> None:
-    figures.applied.add(role)
+    figures.applied[role] = off
     switch = "tax" if "tax" in role else "discount"
     taken = f"{figures.title(role)} is taken off, {how}: {np.nansum(off):,.2f} in all"
     figures.notes.append(f"{taken}; --column {switch}= leaves it in.")

@@ -151,9 +151,6 @@ def _at_usual_prices(figures: Figures, amounts: Floats, discounted: Mask) -> Flo
 
 def basket_discount(figures: Figures, amounts: Floats, stated: Floats, by_lines: Floats) -> Floats:
     """What still comes off each line, of each basket's `stated` discount. `by_lines` came off already."""
-    rows = (stated > 0)[figures.baskets]
-    if figures.agreement(amounts, rows, subtotal=False) > 0.5:
-        return np.zeros(len(amounts))
     sums, subtotals = figures.sums(amounts), figures.once(figures.evidence("order_subtotal"))
     if share(close(sums + stated, subtotals), stated > 0) > 0.5:
         return np.zeros(len(amounts))
@@ -167,4 +164,8 @@ def basket_discount(figures: Figures, amounts: Floats, stated: Floats, by_lines:
     readings = [figures.spread(amounts, stated - taken), figures.spread(amounts, stated)]
     if np.any((taken > stated + 0.015) & (stated > 0)):
         readings.reverse()
-    return max(readings, key=lambda off: figures.agreement(amounts - off, rows))
+    # A basket takes the reading that its own total bears out, and failing that the commonest.
+    borne = [(figures.agrees(amounts - off), off) for off in readings]
+    borne.append((figures.agrees(amounts, subtotal=False), np.zeros(len(amounts))))
+    borne.sort(key=lambda each: -share(each[0], stated > 0))
+    return np.select([each[figures.baskets] for each, _ in borne], [off for _, off in borne], borne[0][1])

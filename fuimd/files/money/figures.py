@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from fuimd.files.cells.numbers import rough_numbers
 from fuimd.files.grid import Column
-from fuimd.files.row_groups import Codes, Floats, Mask, code_count, varies_within
+from fuimd.files.row_groups import Codes, Floats, Mask, code_count, run_starts, varies_within
 from fuimd.files.vocabulary import PERCENT_WORDS
 from fuimd.model.text import quoted
+
+Key = TypeVar("Key")
+_SAMPLE, _MOST_TERMS = 20, 9
 
 
 def close(first: Floats, second: Floats) -> Mask:
@@ -19,6 +23,22 @@ def close(first: Floats, second: Floats) -> Mask:
 
 def share(passed: Mask, among: Mask) -> float:
     return int(np.count_nonzero(passed & among)) / max(1, int(np.count_nonzero(among)))
+
+
+def signs_that_add_up(base: Floats, terms: dict[Key, Floats], stated: Floats) -> tuple[dict[Key, int], bool]:
+    """The fewest terms to add (1) or subtract (-1) that reach the most totals, and whether that is 90%."""
+    rows = np.flatnonzero(stated)
+    # The sample holds some rows of each term, however rare.
+    marks = [rows >= 0, ~close(base, stated)[rows], *(term[rows] != 0 for term in terms.values())]
+    rows = np.unique(np.concatenate([rows[each][:_SAMPLE] for each in marks]))
+    most = 3 * np.abs(stated[rows]).sum()
+    keys = [key for key, term in terms.items() if 0 < np.abs(term[rows]).sum() < most][:_MOST_TERMS]
+    choices = np.indices([1] + [3] * len(keys), np.int8).reshape(len(keys) + 1, -1).T[:, 1:] - 1
+    values = np.array([terms[key][rows] for key in keys]).reshape(len(keys), len(rows))
+    reached = close(base[rows] + choices @ values, stated[rows]).sum(axis=1)
+    best = np.lexsort((-choices.sum(axis=1), np.abs(choices).sum(axis=1), -reached))[0]
+    signs = {key: sign for key, sign in zip(keys, choices[best].tolist(), strict=True) if sign}
+    return signs, bool(reached[best] >= 0.9 * len(rows) > 0)
 
 
 @dataclass
@@ -39,8 +59,8 @@ class Figures:
     """Each column's name as the vocabulary spells it."""
     given: dict[str, str]
     notes: list[str]
-    applied: set[str] = field(default_factory=set)
-    """The roles of the discounts and charges that were taken off."""
+    applied: dict[str, Floats] = field(default_factory=dict)
+    """The discounts and charges that were taken off each line, by role."""
 
     def title(self, role: str) -> str:
         return quoted(self.columns[role].name)
@@ -105,10 +125,19 @@ class Figures:
         stated = np.nan_to_num(values) != 0
         return bool(varies_within(self.baskets[stated], values[stated]).any())
 
-    def of_basket(self, role: str) -> Floats:
+    def is_by_basket(self, values: Floats) -> bool:
+        """Whether the figures of the first so many lines are their baskets', on one line or on all."""
+        baskets, filled = self.baskets[: len(values)], ~np.isnan(values)
+        firsts = run_starts(baskets)
+        is_placed = not firsts.all() and not 0 < share(filled, ~firsts) < 0.5
+        return is_placed and not varies_within(baskets[filled], values[filled]).any()
+
+    def by_basket(self, values: Floats) -> Floats:
         """Each basket's tax or shipping, which may be given by line or for the whole."""
-        values = self.evidence(role)
         return self.sums(values) if self.varies(values) else self.once(values)
+
+    def of_basket(self, role: str) -> Floats:
+        return self.by_basket(self.evidence(role))
 
     @cached_property
     def _goods_totals(self) -> list[Floats]:
@@ -118,16 +147,15 @@ class Figures:
         total = self.once(self.evidence("order_total")) - self.of_basket("shipping")
         return [total, total - self.of_basket("tax")]
 
-    def agreement(self, amounts: Floats, among: Mask, *, subtotal: bool = True) -> float:
-        """The share of the marked lines' baskets whose own total bears these amounts out."""
-        targets = list(self._goods_totals)
+    def agrees(self, amounts: Floats, *, subtotal: bool = True) -> Mask:
+        """Mark the baskets whose own total bears these amounts out."""
+        targets, sums = list(self._goods_totals), self.sums(amounts)
         if subtotal and "order_subtotal" in self.columns:
             targets.append(self.once(self.evidence("order_subtotal")))
-        if not targets:
-            return 0
-        sums = self.sums(amounts)
-        agrees = np.logical_or.reduce([close(sums, target) for target in targets])
-        return share(agrees, self.sums(among.astype(np.float64)) > 0)
+        return sum((close(sums, target) for target in targets), np.zeros(len(sums), np.bool_))
+
+    def agreement(self, amounts: Floats, among: Mask, *, subtotal: bool = True) -> float:
+        return share(self.agrees(amounts, subtotal=subtotal), self.sums(among.astype(np.float64)) > 0)
 
     def is_nearer_total(self, amounts: Floats, others: Floats, among: Mask) -> bool:
         """Whether the amounts come nearer each marked basket's total than the others, and not past it."""

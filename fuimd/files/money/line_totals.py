@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fuimd.files.grid import Caution
 from fuimd.files.money.discounts import LineDiscount, net_readings
 from fuimd.files.money.figures import Figures, close, share
 from fuimd.files.money.tax import added_charges
@@ -63,10 +64,11 @@ def _without_charges(figures: Figures, totals: Floats, discount: LineDiscount | 
     is_an_orders = "unit_price" in figures.numbers and figures.sizes.max() == 1
     if not (has_charges or is_an_orders or np.all(totals[sold] < _MOST_TAXED * listed[sold])):
         return totals
-    figures.notes.append(
-        f"{quoted(name)} is more than quantity × price, as with tax or shipping, so it is not used; "
-        f"--column amount={name} would use it."
+    sums = (
+        f"{quoted(name)} comes to {np.nansum(totals):,.2f} and quantity × price to {np.nansum(listed):,.2f}"
     )
+    advice = f"It may hold tax or shipping, so it is not used; --column amount={name} would use it"
+    figures.notes.append(Caution(f"{sums}. {advice}"))
     del figures.columns["amount"]
     figures.columns.setdefault("unit_price", figures.columns.get("price") or figures.columns["unit_price"])
     figures.columns.pop("price", None)
@@ -78,7 +80,7 @@ def _less(figures: Figures, totals: Floats, charges: Floats, roles: list[str]) -
     figures.notes.append(
         f"{quoted(name)} holds {held}, now taken off; --column amount={name} takes it whole."
     )
-    figures.applied |= set(roles)
+    figures.applied |= dict.fromkeys(roles, charges)
     return totals - charges
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fuimd.files.cells.labels import labels
+from fuimd.files.cells.labels import labels, words
 from fuimd.files.cells.numbers import is_missing
 from fuimd.files.grid import Column, Grid
 from fuimd.files.left_out.rows import no_id
-from fuimd.files.row_groups import Mask, varies_within
+from fuimd.files.row_groups import Mask, factorize, pair_keys, run_starts, varies_within
 from fuimd.model.text import counted, quoted
 
 
@@ -64,9 +64,33 @@ def fullest(cells: Cells, candidates: list[int], *, alike: bool) -> int:
     return best
 
 
-def repeats(column: Column) -> bool:
-    """Whether some value stands on several rows, as a basket's id does and a row's number does not."""
-    return bool(np.bincount(column.codes[~no_id(column)]).max(initial=0) > 1)
+def keeps_together(column: Column) -> bool:
+    """An ID that comes again here and there is likelier an item's or a customer's than a basket's."""
+    return int(run_starts(column.codes).sum()) <= 1.1 * len(column.values)
+
+
+def may_be_id_of(ids: Column, titles: Column) -> bool:
+    """Whether nearly every title has one id, and there are about as many ids as titles."""
+    strays = np.count_nonzero(varies_within(titles.codes, ids.codes))
+    return bool(10 * strays <= len(titles.values) <= 3 * len(ids.values))
+
+
+def is_retitled(ids: Column, titles: Column, baskets: Column, hints: int) -> bool:
+    """Whether each id is one item under several titles, and no category. `hints` are those of its name."""
+    rows = np.argsort(ids.codes, kind="stable")
+    rows = rows[~no_id(ids)[rows]]
+    keys, names = ids.codes[rows], titles.codes[rows]
+    changes = np.flatnonzero(run_starts(names) & ~run_starts(keys))
+    counts_lines = ids.where(lambda value: value in ("0", "1"))[run_starts(baskets.codes)].all()
+    if counts_lines or not len(changes) or not may_be_id_of(ids, titles):
+        return False
+    pairs = set(zip(names[changes - 1].tolist(), names[changes].tolist(), strict=True))
+    alike = [not set(words(titles.values[old])).isdisjoint(words(titles.values[new])) for old, new in pairs]
+    # A new title follows the old one for good, and the two never meet in a basket.
+    in_turn = len(changes) <= 1.2 * (len(np.unique(names)) - len(np.unique(keys)))
+    meet = varies_within(factorize(pair_keys(baskets.codes[rows], keys))[0], names).sum() > len(pairs) / 10
+    is_as_fine = len(ids.values) > max(20, 0.8 * len(titles.values))
+    return not meet and (is_as_fine or hints + int(in_turn) + int(np.mean(alike) >= 0.5) >= 2)
 
 
 def names_items(names: Column, baskets: Column) -> bool:

@@ -13,10 +13,11 @@ from fuimd.files.money.amounts import line_amounts
 from fuimd.files.money.reading import DISCOUNT_ROLES, MONEY_ROLES, read_figures
 from fuimd.files.row_groups import Codes, Floats, Integers, Times, code_count, compact, pair_keys, run_starts
 from fuimd.files.sales.basket_key import BasketKey
-from fuimd.files.sales.doubts import column_doubts, fee_doubts
 from fuimd.files.sales.needed_columns import Needs, SaleColumns, read_sales_columns
 from fuimd.files.sales.netting import Lines, net, time_order
+from fuimd.files.sales.reconciling import Reconciliation
 from fuimd.files.sales.sale_rows import NOT_WANTED, SaleRows
+from fuimd.files.sales.warnings import column_warnings, fee_warnings
 from fuimd.files.shapes.cell_lists import ROW_NUMBER
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import Catalogue
@@ -73,14 +74,16 @@ def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Nee
         table.days = _days(columns["ts"], baskets, kept, settings)
     table.in_units = sales.in_units
     table.left_out = left_out + table.left_out
-    late = {reason: float(np.abs(amounts[dropped]).sum()) for reason, dropped in sieve.dropped.items()}
+    # A ledger's fees and holds have neither a quantity nor an amount, and are no lost sales.
+    worths = np.where(np.isnan(quantities), np.nan_to_num(amounts), amounts) if sales.kinds else amounts
+    late = {reason: float(np.abs(worths[dropped]).sum()) for reason, dropped in sieve.dropped.items()}
     for reason, worth in [*kept_rows.worth().items(), *late.items()]:
         table.worth_left_out[reason] = table.worth_left_out.get(reason, 0) + worth
     if pair := twins(items):
         grid.notes.append(
             f"{quoted(pair[0])} and {quoted(pair[1])} are two items, since ids stay as written."
         )
-    table.notes = [*grid.notes, *table.notes, *fee_doubts(table)]
+    table.notes = [*grid.notes, *table.notes, *fee_warnings(table)]
     return table
 
 
@@ -99,6 +102,10 @@ def _numbers(sales: SaleColumns, kept_rows: SaleRows, baskets: Codes) -> tuple[F
     grid, items = sales.grid, kept_rows.labels["item"]
     figures = read_figures(grid, kept_rows.numeric, sales.keys, baskets, items.codes, sales.settings)
     quantities, amounts = figures.quantities, line_amounts(figures, kept_rows.discounts)
+    check = Reconciliation(sales.spare, kept_rows, figures, amounts)
+    if figures.columns.keys() & MONEY_ROLES and "order_total" not in figures.given:
+        check.run(with_lines=not sales.is_amount_given)
+    amounts = check.amounts
     if len(quantities) >= _ENOUGH_LINES and np.mean(quantities < 0) > _NEARLY_ALL:
         grid.notes.append(
             "Nearly all quantities are negative, as in a stock ledger, so those are read as the sales."
@@ -106,7 +113,7 @@ def _numbers(sales: SaleColumns, kept_rows: SaleRows, baskets: Codes) -> tuple[F
         quantities, amounts = -quantities, -amounts if np.nansum(amounts) < 0 else amounts
     if (refunds := kept_rows.refunds) is not None:
         quantities, amounts = (np.where(refunds, -np.abs(each), each) for each in (quantities, amounts))
-    grid.notes += column_doubts(
+    grid.notes += column_warnings(
         kept_rows.doubtful + kept_rows.numeric.get("discount", [])[1:], figures, amounts
     )
     places = {
@@ -114,12 +121,14 @@ def _numbers(sales: SaleColumns, kept_rows: SaleRows, baskets: Codes) -> tuple[F
         for role, columns in kept_rows.numeric.items()
         for column, index in zip(columns, sales.indexes[role], strict=True)
     }
-    for role in ("quantity", *MONEY_ROLES, *DISCOUNT_ROLES, "tax"):
+    for role in ("quantity", *MONEY_ROLES, *DISCOUNT_ROLES, "tax", "order_total"):
         sales.roles.pop(role, None)
         if role in figures.columns and role in ("quantity", *MONEY_ROLES, *figures.applied):
             sales.roles[role] = [places[id(figures.columns[role])]]
     if "tax_rate" in figures.applied:  # --column tax= takes rates too.
         sales.roles["tax"] = [places[id(figures.columns["tax_rate"])]]
+    if check.amount_column:
+        sales.roles["amount"] = [grid.header.index(check.amount_column)]
     return quantities, amounts
 
 

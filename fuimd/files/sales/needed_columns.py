@@ -7,15 +7,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fuimd.files.cells.labels import joined, labels, unrounded
-from fuimd.files.grid import Column, ColumnGrid, Grid
+from fuimd.files.grid import Caution, Column, ColumnGrid, Grid
 from fuimd.files.left_out.conditions import Condition, conditions
-from fuimd.files.left_out.rows import no_id
+from fuimd.files.left_out.rows import no_id, repeats
 from fuimd.files.money.reading import MONEY_ROLES
 from fuimd.files.roles import Roles, describe, listed
 from fuimd.files.row_groups import Mask
-from fuimd.files.sales.choice import Cells, repeats, with_names_for_gaps
-from fuimd.files.sales.doubts import is_doubtful
+from fuimd.files.sales.choice import Cells, with_names_for_gaps
 from fuimd.files.sales.role_plan import NUMERIC_ROLES, RolePlan
+from fuimd.files.sales.spare import Spare
+from fuimd.files.sales.warnings import is_doubtful
 from fuimd.files.shapes.cell_lists import are_bracketed, look_like_lists
 from fuimd.files.shapes.wide import as_lines, from_lists
 from fuimd.model.catalogue import Catalogue
@@ -75,6 +76,9 @@ class SaleColumns:
     in_units: bool
     doubtful: list[Column]
     """Columns without a role, whose names speak of discounts, refunds or statuses."""
+    cells: Cells
+    spare: Spare
+    is_amount_given: bool
 
     def mapping(self) -> str:
         roles = {role: self.roles[role] for role in COLUMN_ROLES if role in self.roles}
@@ -126,6 +130,9 @@ def read_sales_columns(grid: Grid, settings: Settings, catalogue: Catalogue, nee
         without_id,
         in_units,
         cells.get(doubtful),
+        cells,
+        plan.spare,
+        "amount" in settings.column,
     )
 
 
@@ -173,3 +180,11 @@ def _mind_unused(cells: Cells, plan: RolePlan, would_count_units: bool) -> None:
                 f"{quoted(column.name)} looks like money; give --column unit_price=NAME, "
                 f"--column amount=NAME or --prices FILE, or --column amount= to count units"
             )
+    if would_count_units and (numeric := [index for index in unused if index in plan.spare.sales_figures]):
+        names = listed([grid.header[index] for index in numeric])
+        note = f"If one of {names} is money, give --column unit_price=NAME or --column amount=NAME."
+        # Money in whole units has no decimals to show it, but it mostly runs higher than hours and counts.
+        is_likely = any(
+            plan.spare.is_total(index) or np.any(plan.spare.figures[index] > 60) for index in numeric
+        )
+        grid.notes.append(Caution(f"utility is units. {note}") if is_likely else note)

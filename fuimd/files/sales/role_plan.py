@@ -1,18 +1,26 @@
 """Which columns of a sales file to read, and which of them then play each role."""
 
+import shlex
 from itertools import chain
 
 from fuimd.files.cells.dates import looks_like_dates
+from fuimd.files.cells.labels import name_has
+from fuimd.files.grid import Caution
+from fuimd.files.left_out.rows import repeats
 from fuimd.files.money.reading import DISCOUNT_ROLES, EVIDENCE_ROLES, MONEY_ROLES
 from fuimd.files.roles import Roles, assign_roles, find_columns
-from fuimd.files.sales.choice import Cells, fullest, names_items, repeats
-from fuimd.files.vocabulary import SALES
+from fuimd.files.row_groups import varies_within
+from fuimd.files.sales.choice import Cells, fullest, is_retitled, keeps_together, may_be_id_of, names_items
+from fuimd.files.sales.spare import Spare
+from fuimd.files.shapes.cell_lists import ROW_NUMBER
+from fuimd.files.vocabulary import ITEM_ID_HINTS, SALES
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 from fuimd.settings.schema import Settings
 
 NUMERIC_ROLES = ("quantity", *MONEY_ROLES, *DISCOUNT_ROLES, *EVIDENCE_ROLES)
 _LARGE_BASKET = 50
+_TITLE_ROLES = ("name", "maybe_name", "items")
 _LABEL_ROLES = ("basket", "item", "ts", "time", "store", "till", "name")
 
 
@@ -45,12 +53,27 @@ class RolePlan:
             role: [index for index in indexes if index not in asked]
             for role, indexes in SALES.candidates(self._grid.header).items()
         }
+        named = (indexes for role, indexes in self._free.items() if role != "maybe_basket")
+        self.spare = Spare(self._grid, chain(asked, *named))
+        if any(self.given.get(role) != "" for role in MONEY_ROLES) and settings.column.get("amount") != "":
+            self._find_money()
         self.numeric = {role: indexes for role in NUMERIC_ROLES if (indexes := self._options(role))}
         if not self.numeric.keys() & MONEY_ROLES:
             self.numeric = {role: indexes for role, indexes in self.numeric.items() if role == "quantity"}
         self.statuses = self._options("status") + ([] if "status" in self.given else self._free["flag"])
         self.kinds = self._options("kind")
         self._group = self._group_columns()
+
+    def _find_money(self) -> None:
+        """Let the cells show a quantity and a price of unknown names, or a total that is a payout."""
+        for role, index in self.spare.product({role: self._options(role) for role in NUMERIC_ROLES}).items():
+            if role not in self.given and index not in self._free["price"]:
+                self._free[role] = self._free[role] or [index]
+                self.roles.setdefault(role, [index])
+        if "amount" not in self.given:
+            self._free["amount"] = self.spare.without_payout(
+                {role: self._options(role) for role in NUMERIC_ROLES}
+            )
 
     def _options(self, role: str) -> list[int]:
         return self.roles.get(role, []) if role in self.given else self._free[role]
@@ -86,6 +109,10 @@ class RolePlan:
             hint = f"; if each basket has a time of its own, give --column basket={times}" if times else ""
             raise InputError(f"{SALES.lack(self._grid, 'basket')}{hint}")
         self._settle_item(roles)
+        if "basket" not in self.given:
+            self._prefer_groups(roles)
+        if "item" not in self.given and "name" not in roles:
+            self._prefer_steady_id(roles)
         self.roles |= roles
         return roles | ({"group": self._group} if self._group else {})
 
@@ -106,11 +133,17 @@ class RolePlan:
         if "basket" in roles:
             roles["basket"] = [fullest(cells, self._free["basket"], alike=True)]
             if not cells.is_empty(roles["basket"][0]):
-                self._prefer_groups(roles)
                 return
         cells.get(self._free["maybe_basket"] + self._free["customer"])
-        for index in self._free["maybe_basket"]:
-            if repeats(column := cells.labels(index)) and self._keeps_together(index):
+        options = self._free["maybe_basket"]
+        if not (self._free["customer"] and "ts" in roles) and (
+            items := roles.get("item") or self._free["items"]
+        ):
+            options = options + [
+                key for key in self._groupings() if self._is_like_baskets(key, items[0], roles)
+            ]
+        for index in options:
+            if repeats(column := cells.labels(index)) and keeps_together(column):
                 roles["basket"] = [index]
                 self._grid.notes.append(
                     f"{quoted(column.name)} is read as the basket; see --column basket=NAME."
@@ -124,26 +157,57 @@ class RolePlan:
                 "No column names the basket, so a basket is one customer's lines of one date."
             )
 
-    def _prefer_groups(self, roles: Roles) -> None:
-        """A Transaction ID that differs on every row numbers the lines, if an Order ID groups them."""
-        cells, first = self._cells, self._cells.labels(roles["basket"][0])
-        if len(self._free["basket"]) == 1 or len(first.values) < len(first.codes):
-            return
-        cells.get(self._free["basket"])
-        for index in self._free["basket"]:
-            rival = cells.labels(index)
-            is_full = len(rival.values) > max(1, len(rival.codes) / _LARGE_BASKET) and "" not in rival.values
-            if is_full and repeats(rival) and self._keeps_together(index):
-                roles["basket"] = [index]
-                self._grid.notes.append(
-                    f"{quoted(first.name)} differs on every row, so {quoted(rival.name)} is used."
-                )
-                return
+    def _groupings(self, *, with_digits: bool = True) -> list[int]:
+        heads = self.spare.codes(with_digits=with_digits).items()
+        return [key for key, head in heads if keeps_together(head) and 1 < len(head.values) < len(head.codes)]
 
-    def _keeps_together(self, index: int) -> bool:
-        """An ID that comes again here and there is likelier an item's or a customer's."""
-        codes = self._cells.labels(index).codes
-        return int((codes[1:] != codes[:-1]).sum()) + 1 <= 1.1 * len(self._cells.labels(index).values)
+    def _is_like_baskets(self, index: int, item: int, roles: Roles) -> bool:
+        """A basket has one time, unlike a customer, and shares items with others, unlike a category."""
+        groups, times = self._cells.labels(index).codes, self._cells.get(roles.get("ts", []))
+        shares = self.spare.is_id(index) or varies_within(self._cells.labels(item).codes, groups).any()
+        return bool(shares) and all(varies_within(groups, each.codes).mean() < 0.1 for each in times)
+
+    def _prefer_groups(self, roles: Roles) -> None:
+        """A Transaction ID that differs on every row numbers the lines, if another column groups them."""
+        labels, notes, item = self._cells.labels, self._grid.notes, roles["item"][0]
+        if len((first := labels(roles["basket"][0])).values) < 0.9 * len(first.codes) or repeats(first):
+            return
+        named, coded = (
+            self._free["basket"] + self._free["maybe_basket"],
+            self._groupings(with_digits=first.name != ROW_NUMBER),
+        )
+        for index in dict.fromkeys(named + coded + self._groupings(with_digits=False)):
+            rival = labels(index)
+            is_full = len(rival.values) > max(1, len(rival.codes) / _LARGE_BASKET) and "" not in rival.values
+            if not (is_full and keeps_together(rival) and names_items(labels(item), rival)):
+                continue
+            if index in named or (index in coded and self._is_like_baskets(index, item, roles)):
+                roles["basket"] = [index]
+                notes.append(f"{quoted(first.name)} differs on every row, so {quoted(rival.name)} is used.")
+                return
+            option = shlex.quote(f"basket={rival.name}")
+            notes.append(Caution(f"every basket has one line; --column {option} would group them"))
+
+    def _prefer_steady_id(self, roles: Roles) -> None:
+        """Sellers retitle their goods, so an id that stays the same under several titles is the item."""
+        title, labels, spare = roles["item"][0], self._cells.labels, self.spare
+        is_title = self.keys[title] == "item" or any(title in self._free[each] for each in _TITLE_ROLES)
+        for index, head in spare.codes().items() if is_title else ():
+            is_free = index not in (*self.indexes(), *roles["basket"]) and may_be_id_of(
+                head, spare.heads[title]
+            )
+            if is_free and is_retitled(
+                labels(index),
+                labels(title),
+                labels(roles["basket"][0]),
+                spare.is_id(index) + name_has(head.name, ITEM_ID_HINTS),
+            ):
+                roles |= {"item": [index]} | ({} if "name" in self.given else {"name": [title]})
+                change = (
+                    f"{quoted(head.name)} stays the same where {quoted(self._grid.header[title])} changes"
+                )
+                self._grid.notes.append(f"{change}, so it is the item.")
+                return
 
     def _settle_item(self, roles: Roles) -> None:
         cells = self._cells
@@ -165,6 +229,8 @@ class RolePlan:
                 if names_items(cells.labels(index), cells.labels(roles["basket"][0]))
             ]
             names *= len(names) == 1
+        if not names and "item" not in roles and "item" not in self.given:
+            names = [index for index in self._free["items"] if index not in roles["basket"]][:1]
         if "item" not in self.given:
             # An id with gaps is still the better key, since names fill the gaps.
             ids = [index for index in self._free["item"] if index not in names]

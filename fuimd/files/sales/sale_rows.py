@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from fuimd.files.grid import Column
 from fuimd.files.left_out import rows
 from fuimd.files.left_out.kinds import DISCOUNT, drop_by_kind, refund_rows
 from fuimd.files.left_out.named_rows import drop_by_name
@@ -73,19 +74,32 @@ class SaleRows:
             self.numeric = {
                 role: [column.take(kept) for column in each] for role, each in self.numeric.items()
             }
-        self.unwanted = self._kept(unwanted)
+        self.unwanted = self._if_any(unwanted)
         """Rows that --where rules out, but that must first take their share of an order's discount."""
         refunds = [refund_rows(column, sales.keys.get(column.name, "")) for column in sales.kinds]
-        self.refunds = self._kept(np.logical_or.reduce(refunds) if refunds else None)
+        self.refunds = self._if_any(np.logical_or.reduce(refunds) if refunds else None)
         """Rows that are returns by their kind, whatever their sign."""
         discounts = sieve.dropped.get(DISCOUNT)
-        self.discounts = self._kept(
+        self.discounts = self._if_any(
             None if discounts is None else orders.sums(np.abs(orders.worth) * discounts)
         )
         """For each row, the sum of its order's rows of discount."""
 
-    def _kept(self, values: ByRow | None) -> ByRow | None:
-        return None if values is None or not values.any() else values[self._sieve.kept]
+    def _if_any(self, values: ByRow | None) -> ByRow | None:
+        return None if values is None or not values.any() else self.kept(values)
+
+    def kept(self, values: ByRow) -> ByRow:
+        """Of values for the file's first so many rows, those of the rows that are left."""
+        return values[self._sieve.kept[: len(values)]]
+
+    def read(self, indexes: list[int]) -> dict[int, Column]:
+        """Further columns, of the rows that are left."""
+        columns = zip(indexes, self._sales.cells.get(indexes), strict=True)
+        return {index: column.take(np.flatnonzero(self._sieve.kept)) for index, column in columns}
+
+    def in_partial_orders(self) -> Mask:
+        lost = ~self._sieve.kept
+        return self.kept(self._orders.sums(lost) > 0 if lost.any() else lost)
 
     def _drop_what_is_no_goods(self) -> None:
         for column in self._sales.kinds:

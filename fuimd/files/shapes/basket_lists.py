@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
+from fuimd.files.cells.numbers import is_missing
 from fuimd.files.grid import ColumnGrid, Grid
 from fuimd.files.roles import listed
 from fuimd.files.shapes.cell_lists import lines_of, row_numbers
@@ -100,7 +101,7 @@ def _rows(text: str, delimiter: str | None) -> Rows:
         cells += [row] + [[]] * (reader.line_num - len(cells) - 1)
     if all(len(row) <= 1 for row in cells):  # Each line stands in quotes.
         cells = [row and row[0].split(delimiter) for row in cells]
-    rows = [list(filter(None, map(str.strip, row))) for row in cells]
+    rows = [[cell.strip() for cell in row if not is_missing(cell)] for row in cells]
     if len(rows) > 2 and _is_title(cells, rows):
         rows[0] = []
     return rows
@@ -113,7 +114,7 @@ def _are_codes(rows: Rows) -> bool:
 def _is_title(cells: Rows, rows: Rows) -> bool:
     """Whether the first row numbers a data frame's columns, or is a lone text that stands apart."""
     if rows[0] == list(map(str, range(len(rows[0])))):
-        return not all(map(str.isdigit, rows[1]))
+        return not all(map(str.isdigit, rows[1])) or any(map(is_missing, chain(*cells)))
     if len(rows[0]) != 1 or any(rows[0][0] in row for row in rows[1:]):
         return False
     only_one_padded = len(cells[0]) > 1 and all(row[-1] for row in cells[1:] if row)

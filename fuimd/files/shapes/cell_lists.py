@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from fuimd.files.cells.numbers import is_missing
 from fuimd.files.grid import Column, column_of
 from fuimd.files.row_groups import Integers
 
@@ -71,7 +72,10 @@ def lines_of(
 ) -> tuple[Integers, Column, Column]:
     """A line per element: the list that it comes from, its item and its quantity."""
     sources = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64, len(lists)))
-    cells = column_of("item", chain.from_iterable(lists), lambda row: place(int(sources[row])))
+    places = sources
+    cells = column_of("item", chain.from_iterable(lists), lambda row: place(int(places[row])))
+    if (padding := cells.where(is_missing)).any():  # Short lists are filled up with NaN or None.
+        sources, cells = sources[~padding], cells.take(np.flatnonzero(~padding))
     items, counts = cells.values, ["1"] * len(cells.values)
     for pattern in _WITH_COUNT:
         matches = list(map(pattern.fullmatch, items))

@@ -6,17 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from fuimd.files.cells.labels import name_has
 from fuimd.files.cells.numbers import is_missing, rough_numbers
-from fuimd.files.grid import Column, ColumnGrid, Grid, column_of
+from fuimd.files.grid import Caution, Column, ColumnGrid, Grid, column_of
+from fuimd.files.left_out.rows import repeats
 from fuimd.files.roles import listed
 from fuimd.files.row_groups import Integers
 from fuimd.files.shapes.cell_lists import are_bracketed, lines_of, look_like_lists, row_numbers, split_cells
-from fuimd.files.vocabulary import NO, SALES, YES
+from fuimd.files.vocabulary import NO, OTHER_ID_HINTS, SALES, YES
 from fuimd.model.text import quoted
 
 _NUMBERED = re.compile(r"(.*?)[\W_]*(\d{1,4})")
 _COUNT = re.compile(r"-?\d{1,6}(?:\.\d+)?")
-_OF_A_BASKET = ("basket", "maybe_basket", "customer", "ts", "time", "store", "till", "status", "kind")
+_OF_A_BASKET = ("basket", "maybe_basket", "customer", "ts", "maybe_ts", "time", "store", "till", "status",
+                "kind", "amount", "order_total", "quantity", "tax", "discount")  # fmt: skip
 
 
 def as_lines(grid: Grid) -> Grid:
@@ -24,6 +27,8 @@ def as_lines(grid: Grid) -> Grid:
     candidates = SALES.candidates(grid.header)
     places = _numbered_columns(grid.header)
     has_item = bool(SALES.candidates(list(places))["item"])
+    if lines := items_across(grid):
+        return lines
     if candidates["item"] and not has_item:
         return grid
     columns = grid.read(list(range(len(grid.header))))
@@ -41,10 +46,38 @@ def as_lines(grid: Grid) -> Grid:
             return _from_places(grid, columns, {"item": places[""]})
     for index in candidates["items"] or range(len(columns)):
         values = columns[index].values
-        if are_bracketed(values) or (index in candidates["items"] and not _are_counts(values)):
+        if are_bracketed(values):
             return from_lists(grid, index)
+        if index in candidates["items"] and not _are_counts(values):
+            # Under "Goods", there is a row per line if receipts repeat, or a quantity stands beside one name.
+            by_line = any(
+                repeats(columns[each]) for each in candidates["basket"] + candidates["maybe_basket"]
+            )
+            by_line |= bool(candidates["quantity"]) and max(map(len, split_cells(values))) < 2
+            return grid if by_line and not look_like_lists(values) else from_lists(grid, index)
     is_alone = len(columns) == 1 and grid.header != ["1"]
     return from_lists(grid, 0) if is_alone and look_like_lists(columns[0].values) else grid
+
+
+def items_across(grid: Grid) -> Grid | None:
+    """Lines from rows that run on past a short header, such as "Receipt, Items"."""
+    start = max((index for index, name in enumerate(grid.header) if name), default=0) or 1
+    roles = {role for role, found in SALES.candidates(grid.header[start : start + 1]).items() if found}
+    if start + 1 >= len(grid.header) or roles - {"item", "items", "name", "maybe_name"}:
+        return None
+    heads = [{each for each in column.values if not is_missing(each)} for column in grid.head()]
+    later = set().union(*heads[start + 1 :])
+    # An item may stand in any place but a receipt's. The end of a name with a stray comma stays behind.
+    if (
+        5 * len(heads[start] & later) <= len(later)
+        or len(heads[0] & later) > len(later) / 5
+        or later & {*grid.header}
+    ):
+        return None
+    columns = grid.read(list(range(len(grid.header))))
+    if not SALES.candidates(grid.header[:start])["basket"] and start == 1:
+        columns[0] = replace(columns[0], name="basket")
+    return _from_places(grid, columns, {"item": list(range(start, len(columns)))})
 
 
 def _numbered_columns(header: list[str]) -> dict[str, list[int]]:
@@ -70,27 +103,30 @@ def _units(value: str) -> str | None:
     return "1" if word in YES else None
 
 
+def _is_no_count(column: Column) -> bool:
+    """A total or an hour is filled on every row, and runs higher than the units of one item do."""
+    numbers = rough_numbers(column)
+    stated = numbers[numbers > 0]
+    return 2 < len(stated) >= 0.75 * len(numbers) and (
+        stated.mean() > (8 if len(stated) < 50 else 2.5) or name_has(column.name, OTHER_ID_HINTS)
+    )
+
+
 def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
-    candidates = SALES.candidates(grid.header)
+    candidates, height = SALES.candidates(grid.header), len(columns[0].codes)
     described = {index for role in _OF_A_BASKET for index in candidates[role]}
-    height, start = len(columns[0].codes), 0
+    named, own, remarks, texts = [], [], [], 0
     for index, column in enumerate(columns):
+        units = set(map(_units, column.values))
         is_id = index == 0 and len(column.values) == height > 2
-        if (
-            column.name
-            and not is_id
-            and (index not in described or set(map(_units, column.values)) <= {"", "1"})
-        ):
-            break
-        start += 1
-    named = [column for column in columns[start:] if column.name]
-    remarks = [
-        column.name
-        for column in named
-        if not any(map(_units, column.values)) and None in map(_units, column.values)
-    ]
-    named = [column for column in named if column.name not in remarks]
-    if len(named) < max(2, 3 * len(remarks)) or any(None in map(_units, column.values) for column in named):
+        if not column.name or is_id or (index in described and not units <= {"", "1"}):
+            own.append(column)
+        elif (None in units and not any(units)) or _is_no_count(column):
+            remarks.append(column.name)
+            texts += any(each[:1].isalpha() for each in column.values)
+        else:
+            named.append(column)
+    if len(named) < max(2, texts + 1) or any(None in map(_units, column.values) for column in named):
         return None
     bought = [np.flatnonzero(column.where(_units)) for column in named]
     counts = [
@@ -98,9 +134,20 @@ def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
         for column, rows in zip(named, bought, strict=True)
         for code in column.codes[rows].tolist()
     ]
+    most = (
+        (0.9 if candidates["amount"] and candidates["ts"] + candidates["time"] else 0.75)
+        * height
+        * len(named)
+    )
     # A table of figures has few zeros, and has no header if it is numbers throughout.
-    if set(counts) - {"1", "1.0"} and (len(counts) > 0.75 * height * len(named) or grid.header[0] == "1"):
+    if set(counts) - {"1", "1.0"} and (len(counts) > most or grid.header[0] == "1"):
         return None
+    # With so many columns of text, one may name the items, unless the rest look like nothing else.
+    are_lines = _numbered_columns(grid.header) or any(repeats(columns[each]) for each in candidates["basket"])
+    if len(named) < 3 * len(remarks) and (are_lines or len(counts) > most):
+        return None
+    if usual := [each.name for each in named if each.where(_units).all() and len(each.values) > 2]:
+        grid.notes.append(Caution(f"{listed(usual)} is in every basket; if it is no item, --exclude it"))
     sources = np.concatenate(bought)
     order = np.argsort(sources, kind="stable")
     codes = np.repeat(np.arange(len(named), dtype=np.int32), list(map(len, bought)))[order]
@@ -111,7 +158,7 @@ def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
     note = (
         f"Read as a basket per row, with a column for each item{f' but {listed(remarks)}' * bool(remarks)}."
     )
-    return _lines(grid, columns[:start], sources, [items.take(np.arange(len(codes))), quantities], note)
+    return _lines(grid, own, sources, [items.take(np.arange(len(codes))), quantities], note)
 
 
 def _from_places(grid: Grid, columns: list[Column], places: dict[str, list[int]]) -> Grid:
@@ -125,7 +172,7 @@ def _from_places(grid: Grid, columns: list[Column], places: dict[str, list[int]]
         if len(indexes) == width
     }
     filled = np.flatnonzero(~stacked[item].where(is_missing))
-    names = listed([grid.header[each] for each in places[item][:2]])
+    names = listed([grid.header[each] or str(each + 1) for each in places[item][:2]])
     note = f"Read as a basket per row, with its items in {names} and so on."
     return _lines(grid, columns, sources[filled], [column.take(filled) for column in stacked.values()], note)
 

@@ -12,7 +12,7 @@ from fuimd.settings.spec import (
 
 COLUMN_ROLES = (
     "basket", "item", "quantity", "unit_price", "amount", "price", "discount", "discount_percent",
-    "order_discount", "tax", "ts", "time", "store", "till", "name", "status", "kind",
+    "order_discount", "order_total", "tax", "ts", "time", "store", "till", "name", "status", "kind",
 )  # fmt: skip
 
 

@@ -90,6 +90,11 @@ def test_a_table_that_is_not_understood_does_not_pass_for_baskets(read, content)
         read(content)
 
 
+def test_a_stray_comma_does_not_pass_for_items_across_the_row(read):
+    with pytest.raises(InputError, match="line 2: 3 fields"):
+        read("order,item\n1,Mug, blue\n1,Tea\n2,Mug, red\n3,Tea\n")
+
+
 def test_the_format_can_be_named(read, amounts):
     assert amounts(read("1,101\n1,102\n", input_format="baskets")) == [{"1": 1, "101": 1}, {"1": 1, "102": 1}]
     with pytest.raises(InputError, match="line 3: 'c' is not item:quantity"):
@@ -105,6 +110,8 @@ ONE_HOT = pd.DataFrame([{item: item in each for item in LISTS[0]} for each in LI
         LISTS,
         tuple(map(frozenset, LISTS)),
         pd.Series(LISTS),
+        *([[*each, pad, pad][:3] for each in LISTS] for pad in (None, float("nan"), pd.NA, "None")),
+        pd.DataFrame({"order": [1, 2, 3], "item": [[*each, None, None][:3] for each in LISTS]}),
         pd.DataFrame([[*each, None, None][:3] for each in LISTS]),
         pd.DataFrame({"basket": LISTS}),
         pd.DataFrame({"order": [1, 2, 3], "item": LISTS}),
@@ -115,7 +122,8 @@ ONE_HOT = pd.DataFrame([{item: item in each for item in LISTS[0]} for each in LI
     ],
 )
 def test_pythons_values(amounts, values):
-    assert amounts(sales_in(values, Settings()).table(Catalogue())) == EXPECTED
+    table = sales_in(values, Settings()).table(Catalogue())
+    assert (amounts(table), table.left_out) == (EXPECTED, {})
 
 
 def test_a_one_hot_frame_with_numbered_items(amounts):

@@ -8,6 +8,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
+from fuimd.files.grid import Caution
 from fuimd.files.overlap import Numbers
 from fuimd.model.basket import Basket, BasketTable
 from fuimd.model.errors import InputError
@@ -17,7 +18,7 @@ _MOST_NOTES = 20
 
 
 @dataclass
-class Facts:
+class FileMetadata:
     sizes: list[int] = field(default_factory=list)
     """Each file's number of baskets."""
     notes: dict[str, list[str]] = field(default_factory=dict)
@@ -33,10 +34,10 @@ class Facts:
 
     @classmethod
     def of(cls, tables: Mapping[str, BasketTable]) -> Self:
-        facts = cls()
+        metadata = cls()
         for name, table in tables.items():
             ends = [_basket(table, 0), _basket(table, len(table) - 1)] if len(table) else []
-            facts.add(
+            metadata.add(
                 cls(
                     [len(table)],
                     {name: table.notes},
@@ -51,7 +52,7 @@ class Facts:
                     table.worth_left_out,
                 )
             )
-        return facts
+        return metadata
 
     def add(self, later: Self) -> None:
         self.sizes += later.sizes
@@ -123,11 +124,14 @@ class Facts:
         notes = [
             note
             if len(names) == len(self.notes)
-            else f"{names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {note}"
+            else (Caution if isinstance(note, Caution) else str)(
+                f"{names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {note}"
+            )
             for note, names in files.items()
             # An exclusion has done its work if any one file has the item.
             if len(names) == len(self.notes) or not note.startswith("--")
         ]
+        notes.sort(key=lambda note: not isinstance(note, Caution))
         more = [f"There are {len(notes) - _MOST_NOTES:,} more notes; read a file alone to see its own."]
         return notes if len(notes) <= _MOST_NOTES + 1 else notes[:_MOST_NOTES] + more
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fuimd.files.cells.labels import labels, words
+from fuimd.files.cells.labels import labels, name_has
 from fuimd.files.cells.numbers import rough_numbers
 from fuimd.files.grid import Column
 from fuimd.files.left_out.kinds import is_refund
@@ -17,27 +17,22 @@ from fuimd.files.vocabulary import DISCOUNT_HINTS, FEE_HINTS, REVERSAL_HINTS, ST
 from fuimd.model.basket import BasketTable
 from fuimd.model.text import counted, quoted
 
-_CAMEL_GAP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _FEE = re.compile(rf"\b(?:{'|'.join(FEE_HINTS)})\b", re.IGNORECASE)
 _MOST_LABELS = 20
 _NOTABLE_SHARE = 0.01
 
 
-def _has(name: str, stems: tuple[str, ...]) -> bool:
-    return any(word.startswith(stems) for word in words(_CAMEL_GAP.sub(" ", name[:200])))
-
-
 def is_doubtful(name: str) -> bool:
     """Whether a column without a role is worth a look."""
-    return _has(name, (*DISCOUNT_HINTS, *REVERSAL_HINTS, *STATUS_HINTS))
+    return name_has(name, (*DISCOUNT_HINTS, *REVERSAL_HINTS, *STATUS_HINTS))
 
 
-def column_doubts(columns: list[Column], figures: Figures, amounts: Floats) -> Iterator[str]:
+def column_warnings(columns: list[Column], figures: Figures, amounts: Floats) -> Iterator[str]:
     """`columns` have no role, and hold the rows that count as sales."""
     for column in columns:
-        if _has(column.name, REVERSAL_HINTS):
+        if name_has(column.name, REVERSAL_HINTS):
             yield from _reversal(column, amounts)
-        elif _has(column.name, DISCOUNT_HINTS):
+        elif name_has(column.name, DISCOUNT_HINTS):
             yield from _discount(column, figures, amounts)
         else:
             yield from _status(labels(column), amounts)
@@ -77,7 +72,7 @@ def _discount(column: Column, figures: Figures, amounts: Floats) -> Iterator[str
         )
 
 
-def fee_doubts(table: BasketTable) -> Iterator[str]:
+def fee_warnings(table: BasketTable) -> Iterator[str]:
     """Postage with an id of its own stays an item, and then leads the list by going with everything."""
     names = [table.names.get(item, item) for item in table.items.values]
     if table.in_units or not _FEE.search("\n".join(names)):

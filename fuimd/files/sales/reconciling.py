@@ -1,0 +1,161 @@
+"""The last step of a reading: its amounts are held against the totals that the file itself states."""
+
+import shlex
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fuimd.files.cells.labels import name_has
+from fuimd.files.cells.numbers import rough_numbers
+from fuimd.files.grid import Agreement, Caution, Column
+from fuimd.files.money.figures import Figures, close, share, signs_that_add_up
+from fuimd.files.money.reading import DISCOUNT_ROLES, MONEY_ROLES
+from fuimd.files.row_groups import Floats
+from fuimd.files.sales.sale_rows import SaleRows
+from fuimd.files.sales.spare import Spare
+from fuimd.files.vocabulary import AFTER_DISCOUNT, BEFORE_TAX, DISCOUNT_HINTS, TOTAL_HINTS
+from fuimd.model.text import counted, quoted
+
+_CHARGES = ("shipping", "tax", *DISCOUNT_ROLES)
+
+
+class _Finding(NamedTuple):
+    """A column's total for each order or line beside ours, and the gaps that no other column explains."""
+
+    column: Column
+    by_order: bool
+    stated: Floats
+    ours: Floats
+    gaps: Floats
+
+    def differs(self, *, only_below: bool = False) -> bool:
+        gaps = self.gaps[np.abs(self.stated) < np.abs(self.ours)] if only_below else self.gaps
+        return bool(np.abs(gaps).sum() > 0.005 * np.abs(self.stated).sum())
+
+
+class Reconciliation:
+    """Takes the reading that adds up to a stated total, and warns with both sums where none does."""
+
+    def __init__(self, spare: Spare, rows: SaleRows, figures: Figures, amounts: Floats) -> None:
+        self._spare, self._rows, self._figures, self.amounts = spare, rows, figures, amounts
+        self._own = figures.columns["amount"].name if "amount" in figures.columns else ""
+        self._to_keep = f"--column {shlex.quote(f'amount={self._own}')}"
+        self.amount_column = ""
+        """The name of another column, if its figures were taken as the amounts."""
+
+    def run(self, *, with_lines: bool) -> None:
+        figures, columns = self._figures, self._figures.columns
+        totals = [(columns[role], True) for role in ("order_subtotal", "order_total") if role in columns]
+        found = self._rows.read(list(filter(self._follows_amounts, self._spare.sales_figures)))
+        spare = {column.name: column for column in found.values()}
+        for column in [*spare.values(), *figures.other_totals * self._may_be_gross()]:
+            if column.name in spare and figures.is_by_basket(rough_numbers(column)):
+                totals.append((column, True))
+            elif with_lines and self._is_lines_total(column):
+                totals.append((column, False))
+        before, findings = self.amounts, [self._compare(*each) for each in totals]
+        if self.amounts is not before:
+            findings = [self._compare(*each) for each in totals]
+        agreeing = [each for each in findings if each.stated.any() and not each.differs()]
+        # Beside a total that agrees, a higher one holds charges. A lower one may still show a discount.
+        wrong = [each for each in findings if each.differs(only_below=bool(agreeing))]
+        figures.notes += map(self._note, (wrong or agreeing)[:1])
+
+    def _note(self, finding: _Finding) -> str:
+        column, by_order, stated, ours, gaps = finding
+        name, compared = quoted(column.name), int(np.count_nonzero(stated))
+        count = f"{np.count_nonzero(gaps):,} of {counted(compared, 'order' if by_order else 'line')}"
+        if not finding.differs():
+            return Agreement(f"The amounts agree with {name}{f', but for {count}' * bool(gaps.any())}.")
+        role, to_keep = ("order_total", "--column order_total=") if by_order else ("amount", self._to_keep)
+        place = column.place(int(np.argmax((gaps[self._figures.baskets] if by_order else gaps) != 0)))
+        return Caution(
+            f"the amounts come to {ours[stated != 0].sum():,.2f} where {name} comes to {stated.sum():,.2f}. "
+            f"No column explains that in {count}, first at {place}; "
+            f"--column {shlex.quote(f'{role}={column.name}')} goes by {name}, and {to_keep} keeps the amounts"
+        )
+
+    def _follows_amounts(self, index: int) -> bool:
+        """Whether a column's first rows grow with a line's quantity or a basket's lines, as no price does."""
+        values = np.abs(self._rows.kept(self._spare.figures[index]))
+        baskets, ours = self._figures.baskets[: len(values)], np.abs(self.amounts[: len(values)])
+        telling = np.abs(self._figures.quantities[: len(values)]) != 1
+        if self._figures.is_by_basket(values):
+            ours, telling = (
+                np.bincount(baskets, np.nan_to_num(ours))[baskets],
+                np.bincount(baskets)[baskets] > 1,
+            )
+        if self._spare.is_total(index):
+            return share((values > ours / 4) & (values < 4 * ours), values > 0) >= 0.75
+        near = (values > 0.55 * ours) & (values < 1.8 * ours)
+        is_near = min(share(near, values > 0), share(near, (values > 0) & telling)) >= 0.75
+        return is_near and bool(np.std((values - ours)[near]) <= np.std(ours[near]) / 2)
+
+    def _may_be_gross(self) -> bool:
+        is_net = self._own and self._figures.key("amount") in (*AFTER_DISCOUNT, *BEFORE_TAX)
+        return not (is_net or (self._own and self._figures.applied))
+
+    def _is_lines_total(self, column: Column) -> bool:
+        """A total that is never above ours, and at times below, is after a discount. So it is taken."""
+        ours, values = self.amounts, rough_numbers(column)
+        stated, equal = ~np.isnan(values + ours), close(values, ours)
+        lower = ~equal & (np.abs(values) < np.abs(ours))
+        # What was taxable, or paid by card, is mostly all of a line or nothing.
+        if not self._may_be_gross() or (lower.any() and share(values != 0, lower) <= 0.5):
+            return False
+        is_below = bool(lower.any()) and share(equal | lower, stated) >= 0.95
+        is_ours = share(equal, stated) >= 0.2 or (name_has(column.name, TOTAL_HINTS) and not self._own)
+        if is_below and is_ours and not any(map(self._figures.given.get, MONEY_ROLES)):
+            self.amounts, self.amount_column = np.where(stated, values, ours), column.name
+            less = f"{np.nansum(ours - self.amounts):,.2f} less than the other columns give"
+            self._figures.notes.append(f"{quoted(column.name)} is {less}; {self._to_keep} uses those.")
+        return is_below or not self._own
+
+    def _compare(self, column: Column, by_order: bool) -> _Finding:
+        """Try the known charges first, and then every column. One that lowers the total is a discount."""
+        figures, amounts = self._figures, np.nan_to_num(self.amounts)
+        sums, whole = (figures.sums, figures.by_basket) if by_order else (np.nan_to_num, np.nan_to_num)
+        ours, stated = sums(amounts), (figures.once if by_order else np.nan_to_num)(rough_numbers(column))
+        # An order's total may hold a row that was left out, such as a tip. A return may have either sign.
+        partial = np.isnan(self.amounts) | (self._rows.in_partial_orders() & by_order)
+        stated *= (sums(partial.astype(np.float64)) == 0) & (stated * ours >= 0)
+        known = {role: whole(figures.evidence(role)) for role in _CHARGES if role in figures.columns}
+        known |= {f"{role} taken off": sums(off) for role, off in figures.applied.items()}
+        known["rate"] = sums(amounts * figures.tax_rates)
+        if column is figures.columns.get("order_total"):  # Any other sum may be before discounts.
+            known = {key: each for key, each in known.items() if "discount" not in key}
+        terms, discounts = {key: np.copysign(each, ours) for key, each in known.items()}, dict[str, Floats]()
+        for is_last in (False, True):
+            signs, is_sure = signs_that_add_up(ours, terms, stated)
+            allowed = (key for key, sign in signs.items() if sign > 0 or key not in known | discounts)
+            reached = ours + sum(signs[key] * terms[key] for key in allowed)
+            gaps = (stated - reached) * ((stated != 0) & ~close(reached, stated))
+            if is_last or not _Finding(column, by_order, stated, ours, gaps).differs():
+                break
+            others = self._rows.read(list(self._spare.figures)).items()
+            others = {key: each for key, each in others if each.name != column.name}.items()
+            terms |= {quoted(each.name): whole(np.abs(rough_numbers(each))) for _, each in others}
+            discounts = dict(
+                self._discounts([each for key, each in others if key in self._spare.sales_figures])
+            )
+            terms |= {title: sums(each) for title, each in discounts.items() if title not in terms}
+        may_mend = is_sure and not figures.given.get("amount") and "discount" not in figures.given
+        for title in [key for key in discounts if may_mend and signs.get(key) == -1]:
+            # What lowers every total, and is not called a discount, may as well be a profit or a commission.
+            if not terms[title][stated != 0].all() or name_has(title, DISCOUNT_HINTS):
+                self.amounts = self.amounts - np.nan_to_num(discounts[title])
+                taken = f"is taken off, as {quoted(column.name)} shows: {terms[title].sum():,.2f} in all"
+                figures.notes.append(f"{title} {taken}; --column discount= leaves it in.")
+        return _Finding(column, by_order, stated, ours, gaps)
+
+    def _discounts(self, columns: list[Column]) -> Iterator[tuple[str, Floats]]:
+        """What would come off each line under each other reading."""
+        figures, amounts = self._figures, self.amounts
+        for column in columns:
+            values, title = np.abs(rough_numbers(column)), quoted(column.name)
+            yield (
+                title,
+                figures.spread(amounts, figures.once(values)) if figures.is_by_basket(values) else values,
+            )
+            yield f"{title} as a percentage", amounts * values / 100
