@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fuimd.settings import parsers as v
 from fuimd.settings.spec import (
+    JOB_COMMANDS,
     MESSAGES,
     Section,
     setting,
@@ -14,7 +15,7 @@ FIELD_ROLES = (
     "item", "quantity", "unit_price", "amount", "name", "category", "line",
 )  # fmt: skip
 PRESETS = ("shopify", "square", "toast", "clover", "stripe", "segment", "ga4")
-REGISTRY = Section("Schema Registry", ("run", "check"))
+REGISTRY = Section("Schema Registry", JOB_COMMANDS)
 
 
 @dataclass(frozen=True)
