@@ -37,8 +37,8 @@ def column_titles(*, in_units: bool = False) -> list[str]:
 def partners_legend(*, in_units: bool = False) -> str:
     worth = "the units that both sell" if in_units else "what both earn"
     return (
-        "Each row has the baskets that hold both, their share of those with the item named first, how many times as "
-        f"often as by chance that is, and {worth} there."
+        "Each row has the baskets that hold both, their share of those with the item named first, "
+        f"how many times as often as by chance that is, and {worth} there."
     )
 
 
