@@ -75,7 +75,10 @@ class Output:
             tables.show_result(
                 result, self.lists, notes, explained=self._unexplained, pairs=_pairs(result, search)
             )
-            self._unexplained -= {name for name in self._unexplained if len(getattr(result, name)) > 1}
+            if len(result.together) > 1:
+                self._unexplained.discard("together")
+            if result.itemsets:
+                self._unexplained.discard("itemsets")
         elif self._format == "html" and search:
             from fuimd.display.report import report_page
 

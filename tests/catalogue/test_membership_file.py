@@ -99,3 +99,19 @@ def test_categories_keep_their_regions_when_they_are_mined(load):
 def test_faults(load, text, message):
     with pytest.raises(SettingsError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("regions", "gap"),
+    [
+        ("{Few = [-inf, 1, 4], Many = [3, 6, inf]}", None),
+        ("{Few = [0, 0, 2, 2], Many = [2, 6, inf]}", None),
+        ("{Few = [-inf, 1, 4], Many = [4, 6, inf]}", "4"),
+        ("{Few = [-inf, 1, 4, 4]}", "4.000001"),
+        ("{Many = [1, 6, inf]}", "1"),
+    ],
+)
+def test_a_gap_is_pointed_out_since_its_lines_are_in_no_figure(tmp_path, caplog, regions, gap):
+    (tmp_path / "regions.toml").write_text(f"version = 1\n[items]\ntea = {regions}")
+    load_membership(str(tmp_path / "regions.toml"), Catalogue())
+    assert (f"'tea' has no region for a quantity of {gap}," in caplog.text) if gap else not caplog.text

@@ -54,7 +54,7 @@ async function showMatches() {
   $("matches").replaceChildren(...shown.map((each) =>
     itemButton(each.item, label(each), "chip", element("span", "region", whole(each.baskets)))));
   const counted = !matching ? "No item matches."
-    : `${matching > shown.length ? `The ${shown.length} best sellers of ${whole(matching)} items, with` : "With"} their baskets.`;
+    : `Each has its number of baskets.${matching > shown.length ? ` These are the best sellers of ${whole(matching)} items.` : ""}`;
   $("matches-note").textContent = error ? sentence(error) : `${counted} ${source.note ?? ""}`;
   return shown;
 }
