@@ -25,6 +25,7 @@ COMMANDS = {
     "feed": "Send a file's baskets to the input topic.",
     "fit": "Write a membership file fitted to a file's quantities.",
     "check": "Check the configuration, the broker, the topics and a few real messages.",
+    "redrive": "Send dead letters back to the input topic, each at most once.",
     "preset": "Print one of the jq programs that --transform names.",
     "demo": "Play real grocery baskets around Thanksgiving through the engine.",
 }
