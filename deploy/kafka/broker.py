@@ -7,6 +7,7 @@ import base64
 import contextlib
 import hashlib
 import os
+import random
 import shutil
 import signal
 import socket
@@ -24,6 +25,8 @@ HOME = POM.parents[2] / ".kafka"
 JAVA = ("java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 _START_SECONDS = 120
+# Below the ephemeral range, where an outgoing connection could take a port before its server does.
+_unused_ports = random.SystemRandom().sample(range(20_000, 32_000), 12_000)
 
 
 class BrokerError(Exception):
@@ -69,8 +72,12 @@ def _run(command: Sequence[str]) -> None:
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as trial:
-        return int(trial.getsockname()[1])
+    """Return a port that this process has not been given before."""
+    while _unused_ports:
+        port = _unused_ports.pop()
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise BrokerError("no port is free")
 
 
 def _is_listening(port: int) -> bool:
