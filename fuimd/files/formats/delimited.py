@@ -72,7 +72,7 @@ class DelimitedGrid:
     def widened(self) -> Grid | None:
         """The table with a column for each cell, if its first rows run on past a header."""
         with suppress(csv.Error):
-            if self.header[:1] != ["1"] and any(len(row) > len(self.header) for row in self._split(4096)):
+            if self.header[:1] != ["1"] and any(len(row) > len(self.header) for row in self._split(2048)):
                 rows = [self.header, *self._split(self._end)]
                 width, name, first = max(map(len, rows)), self.name, self._lines_above + 1
                 header, *rows = (row + [""] * (width - len(row)) for row in rows)

@@ -151,7 +151,7 @@ def _at_usual_prices(figures: Figures, amounts: Floats, discounted: Mask) -> Flo
 
 def basket_discount(figures: Figures, amounts: Floats, stated: Floats, by_lines: Floats) -> Floats:
     """What still comes off each line, of each basket's `stated` discount. `by_lines` came off already."""
-    sums, subtotals = figures.sums(amounts), figures.once(figures.evidence("order_subtotal"))
+    sums, subtotals = figures.sums(amounts), figures.subtotals
     if share(close(sums + stated, subtotals), stated > 0) > 0.5:
         return np.zeros(len(amounts))
     # Where the subtotal is after discounts, a basket whose lines make it up had its discount on shipping.
@@ -164,6 +164,8 @@ def basket_discount(figures: Figures, amounts: Floats, stated: Floats, by_lines:
     readings = [figures.spread(amounts, stated - taken), figures.spread(amounts, stated)]
     if np.any((taken > stated + 0.015) & (stated > 0)):
         readings.reverse()
+    if figures.agrees(amounts - readings[0])[stated > 0].all():
+        return readings[0]
     # A basket takes the reading that its own total bears out, and failing that the commonest.
     borne = [(figures.agrees(amounts - off), off) for off in readings]
     borne.append((figures.agrees(amounts, subtotal=False), np.zeros(len(amounts))))

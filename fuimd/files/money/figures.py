@@ -147,11 +147,15 @@ class Figures:
         total = self.once(self.evidence("order_total")) - self.of_basket("shipping")
         return [total, total - self.of_basket("tax")]
 
+    @cached_property
+    def subtotals(self) -> Floats:
+        return self.once(self.evidence("order_subtotal"))
+
     def agrees(self, amounts: Floats, *, subtotal: bool = True) -> Mask:
         """Mark the baskets whose own total bears these amounts out."""
         targets, sums = list(self._goods_totals), self.sums(amounts)
         if subtotal and "order_subtotal" in self.columns:
-            targets.append(self.once(self.evidence("order_subtotal")))
+            targets.append(self.subtotals)
         return sum((close(sums, target) for target in targets), np.zeros(len(sums), np.bool_))
 
     def agreement(self, amounts: Floats, among: Mask, *, subtotal: bool = True) -> float:

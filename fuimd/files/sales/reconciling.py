@@ -33,6 +33,9 @@ class _Finding(NamedTuple):
         gaps = self.gaps[np.abs(self.stated) < np.abs(self.ours)] if only_below else self.gaps
         return bool(np.abs(gaps).sum() > 0.005 * np.abs(self.stated).sum())
 
+    def agrees(self) -> bool:
+        return bool(self.stated.any()) and not self.differs()
+
 
 class Reconciliation:
     """Takes the reading that adds up to a stated total, and warns with both sums where none does."""
@@ -54,13 +57,18 @@ class Reconciliation:
                 totals.append((column, True))
             elif with_lines and self._is_lines_total(column):
                 totals.append((column, False))
-        before, findings = self.amounts, [self._compare(*each) for each in totals]
-        if self.amounts is not before:
-            findings = [self._compare(*each) for each in totals]
-        agreeing = [each for each in findings if each.stated.any() and not each.differs()]
+        before, findings = self.amounts, self._findings(totals)
+        findings = findings if self.amounts is before else self._findings(totals)
+        agreeing = [each for each in findings if each.agrees()]
         # Beside a total that agrees, a higher one holds charges. A lower one may still show a discount.
         wrong = [each for each in findings if each.differs(only_below=bool(agreeing))]
         figures.notes += map(self._note, (wrong or agreeing)[:1])
+
+    def _findings(self, totals: list[tuple[Column, bool]]) -> list[_Finding]:
+        found: list[_Finding] = []
+        for column, by_order in totals:
+            found.append(self._compare(column, by_order, any(each.agrees() for each in found)))
+        return found
 
     def _note(self, finding: _Finding) -> str:
         column, by_order, stated, ours, gaps = finding
@@ -112,7 +120,7 @@ class Reconciliation:
             self._figures.notes.append(f"{quoted(column.name)} is {less}; {self._to_keep} uses those.")
         return is_below or not self._own
 
-    def _compare(self, column: Column, by_order: bool) -> _Finding:
+    def _compare(self, column: Column, by_order: bool, only_below: bool) -> _Finding:
         """Try the known charges first, and then every column. One that lowers the total is a discount."""
         figures, amounts = self._figures, np.nan_to_num(self.amounts)
         sums, whole = (figures.sums, figures.by_basket) if by_order else (np.nan_to_num, np.nan_to_num)
@@ -120,6 +128,11 @@ class Reconciliation:
         # An order's total may hold a row that was left out, such as a tip. A return may have either sign.
         partial = np.isnan(self.amounts) | (self._rows.in_partial_orders() & by_order)
         stated *= (sums(partial.astype(np.float64)) == 0) & (stated * ours >= 0)
+        plain = _Finding(
+            column, by_order, stated, ours, (stated - ours) * ((stated != 0) & ~close(ours, stated))
+        )
+        if not plain.gaps.any() or (only_below and not plain.differs(only_below=True)):
+            return plain
         known = {role: whole(figures.evidence(role)) for role in _CHARGES if role in figures.columns}
         known |= {f"{role} taken off": sums(off) for role, off in figures.applied.items()}
         known["rate"] = sums(amounts * figures.tax_rates)
@@ -131,7 +144,7 @@ class Reconciliation:
             allowed = (key for key, sign in signs.items() if sign > 0 or key not in known | discounts)
             reached = ours + sum(signs[key] * terms[key] for key in allowed)
             gaps = (stated - reached) * ((stated != 0) & ~close(reached, stated))
-            if is_last or not _Finding(column, by_order, stated, ours, gaps).differs():
+            if is_last or not plain._replace(gaps=gaps).differs():
                 break
             others = self._rows.read(list(self._spare.figures)).items()
             others = {key: each for key, each in others if each.name != column.name}.items()
@@ -147,7 +160,7 @@ class Reconciliation:
                 self.amounts = self.amounts - np.nan_to_num(discounts[title])
                 taken = f"is taken off, as {quoted(column.name)} shows: {terms[title].sum():,.2f} in all"
                 figures.notes.append(f"{title} {taken}; --column discount= leaves it in.")
-        return _Finding(column, by_order, stated, ours, gaps)
+        return plain._replace(gaps=gaps)
 
     def _discounts(self, columns: list[Column]) -> Iterator[tuple[str, Floats]]:
         """What would come off each line under each other reading."""

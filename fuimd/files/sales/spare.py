@@ -63,7 +63,8 @@ class Spare:
         """The first rows of each column that may hold the ids of baskets or items."""
         indexes = (index for index in self._indexes if not name_has(self._header[index], OTHER_ID_HINTS))
         pattern = _CODE if with_digits else _WORD
-        return {index: labels(self.heads[index]) for index in indexes if self._like(pattern, index)}
+        like = (index for index in indexes if self._like(pattern, index))
+        return {index: labels(self.heads[index]) for index in like if len(self.heads[index].values) > 1}
 
     def product(self, known: Roles) -> dict[str, int]:
         """The roles of a quantity, a price and a total that is their product, where names leave one open."""
