@@ -43,16 +43,17 @@ def ids(column: Column) -> Column:
     return unrounded(labels(column))
 
 
+def narrowed(column: Column) -> Column:
+    """Japanese and Chinese keyboards type 901 as ９０１. A name in those scripts stays as it is."""
+    if column.all_text.isascii() or not _WIDE.search(column.all_text):
+        return column
+    pairs = ((value.translate(_NARROW), value) for value in column.values)
+    return column.recoded([new if new.isascii() else old for new, old in pairs])
+
+
 def unrounded(column: Column) -> Column:
     """Labels as ids. Those that a spreadsheet has rounded are refused, since they would merge."""
-    all_values = column.all_text
-    if not all_values.isascii() and _WIDE.search(all_values):
-        # Japanese and Chinese keyboards type 901 as ９０１. A name in those scripts stays as it is.
-        narrowed = (value.translate(_NARROW) for value in column.values)
-        column = column.recoded(
-            [new if new.isascii() else old for new, old in zip(narrowed, column.values, strict=True)]
-        )
-    if "E+" in all_values:
+    if "E+" in (column := narrowed(column)).all_text:
         for code, value in enumerate(column.values):
             if _ROUNDED_ID.fullmatch(value):
                 raise column.fault_in_value(

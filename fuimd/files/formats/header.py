@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from fuimd.files.cells.labels import clean_label
@@ -34,11 +35,15 @@ def find_layout(rows: list[list[str]], vocabulary: Vocabulary, given: Mapping[st
         # A title fills a cell or two. A row of data may have gaps, but not that many.
         start = next(index for index, count in enumerate(filled) if count >= usual or count > 2)
         # A short header may stand over rows that each hold a receipt's number and then its items.
-        top = max(
-            [0, *(index for index, row in enumerate(rows) if filled[index] and not _DIGIT.search(row[0]))]
-        )
-        if top < start and filled[top] > 1 and len(set(filled[top + 1 :]) - {0}) > 1:
-            start = top
+        tabular = [index for index, count in enumerate(filled) if count > 1]
+        for top, below in pairwise(tabular):
+            if _DIGIT.search(next(filter(str.strip, rows[below]))):
+                is_short = (
+                    filled[top] < max(filled[below:])
+                    and len({filled[each] for each in tabular if each > top}) > 1
+                )
+                start = top if is_short and not _DIGIT.search("".join(rows[top])) else start
+                break
         has_header = _is_header(rows[start], rows[start + 1 :], scores[start], given)
     notes = []
     if skipped := sum(map(bool, filled[:start])):

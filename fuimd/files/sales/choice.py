@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fuimd.files.cells.labels import labels, words
+from fuimd.files.cells.labels import labels, narrowed, words
 from fuimd.files.cells.numbers import is_missing
 from fuimd.files.grid import Column, Grid
-from fuimd.files.left_out.rows import no_id
+from fuimd.files.left_out.rows import no_id, repeats
 from fuimd.files.row_groups import Mask, factorize, pair_keys, run_starts, varies_within
 from fuimd.model.text import counted, quoted
 
@@ -65,8 +65,9 @@ def fullest(cells: Cells, candidates: list[int], *, alike: bool) -> int:
 
 
 def keeps_together(column: Column) -> bool:
-    """An ID that comes again here and there is likelier an item's or a customer's than a basket's."""
-    return int(run_starts(column.codes).sum()) <= 1.1 * len(column.values)
+    """Whether values repeat on adjacent rows. One that comes again here and there is likelier an item's."""
+    codes = column.codes[~no_id(column)]
+    return int(run_starts(codes).sum()) <= 1.1 * len(column.values) and repeats(column)
 
 
 def may_be_id_of(ids: Column, titles: Column) -> bool:
@@ -77,6 +78,7 @@ def may_be_id_of(ids: Column, titles: Column) -> bool:
 
 def is_retitled(ids: Column, titles: Column, baskets: Column, hints: int) -> bool:
     """Whether each id is one item under several titles, and no category. `hints` are those of its name."""
+    ids = narrowed(ids)
     rows = np.argsort(ids.codes, kind="stable")
     rows = rows[~no_id(ids)[rows]]
     keys, names = ids.codes[rows], titles.codes[rows]

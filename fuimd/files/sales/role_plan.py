@@ -3,10 +3,12 @@
 import shlex
 from itertools import chain
 
+import numpy as np
+
 from fuimd.files.cells.dates import looks_like_dates
 from fuimd.files.cells.labels import name_has
-from fuimd.files.grid import Caution
-from fuimd.files.left_out.rows import repeats
+from fuimd.files.grid import HEAD_ROWS, Caution
+from fuimd.files.left_out.rows import no_id, repeats
 from fuimd.files.money.reading import DISCOUNT_ROLES, EVIDENCE_ROLES, MONEY_ROLES
 from fuimd.files.roles import Roles, assign_roles, find_columns
 from fuimd.files.row_groups import varies_within
@@ -135,15 +137,13 @@ class RolePlan:
             if not cells.is_empty(roles["basket"][0]):
                 return
         cells.get(self._free["maybe_basket"] + self._free["customer"])
-        options = self._free["maybe_basket"]
-        if not (self._free["customer"] and "ts" in roles) and (
-            items := roles.get("item") or self._free["items"]
-        ):
+        options, items = self._free["maybe_basket"], roles.get("item") or self._free["items"]
+        if items and not (self._free["customer"] and "ts" in roles):
             options = options + [
                 key for key in self._groupings() if self._is_like_baskets(key, items[0], roles)
             ]
         for index in options:
-            if repeats(column := cells.labels(index)) and keeps_together(column):
+            if keeps_together(column := cells.labels(index)):
                 roles["basket"] = [index]
                 self._grid.notes.append(
                     f"{quoted(column.name)} is read as the basket; see --column basket=NAME."
@@ -159,7 +159,7 @@ class RolePlan:
 
     def _groupings(self, *, with_digits: bool = True) -> list[int]:
         heads = self.spare.codes(with_digits=with_digits).items()
-        return [key for key, head in heads if keeps_together(head) and 1 < len(head.values) < len(head.codes)]
+        return [key for key, head in heads if keeps_together(head)]
 
     def _is_like_baskets(self, index: int, item: int, roles: Roles) -> bool:
         """A basket has one time, unlike a customer, and shares items with others, unlike a category."""
@@ -170,15 +170,18 @@ class RolePlan:
     def _prefer_groups(self, roles: Roles) -> None:
         """A Transaction ID that differs on every row numbers the lines, if another column groups them."""
         labels, notes, item = self._cells.labels, self._grid.notes, roles["item"][0]
-        if len((first := labels(roles["basket"][0])).values) < 0.9 * len(first.codes) or repeats(first):
+        first = labels(roles["basket"][0])
+        if repeats(first.take(np.arange(len(first.codes[:HEAD_ROWS])))) or repeats(first):
             return
-        named, coded = (
-            self._free["basket"] + self._free["maybe_basket"],
-            self._groupings(with_digits=first.name != ROW_NUMBER),
-        )
+        named = self._free["basket"] + self._free["maybe_basket"]
+        is_no_sale = no_id(first) | no_id(labels(item))
+        coded = self._groupings(with_digits=first.name != ROW_NUMBER)
         for index in dict.fromkeys(named + coded + self._groupings(with_digits=False)):
             rival = labels(index)
-            is_full = len(rival.values) > max(1, len(rival.codes) / _LARGE_BASKET) and "" not in rival.values
+            is_full = (
+                len(rival.values) > max(1, len(rival.codes) / _LARGE_BASKET)
+                and is_no_sale[no_id(rival)].all()
+            )
             if not (is_full and keeps_together(rival) and names_items(labels(item), rival)):
                 continue
             if index in named or (index in coded and self._is_like_baskets(index, item, roles)):
@@ -193,15 +196,10 @@ class RolePlan:
         title, labels, spare = roles["item"][0], self._cells.labels, self.spare
         is_title = self.keys[title] == "item" or any(title in self._free[each] for each in _TITLE_ROLES)
         for index, head in spare.codes().items() if is_title else ():
-            is_free = index not in (*self.indexes(), *roles["basket"]) and may_be_id_of(
-                head, spare.heads[title]
-            )
-            if is_free and is_retitled(
-                labels(index),
-                labels(title),
-                labels(roles["basket"][0]),
-                spare.is_id(index) + name_has(head.name, ITEM_ID_HINTS),
-            ):
+            if index in (*self.indexes(), *roles["basket"]) or not may_be_id_of(head, spare.heads[title]):
+                continue
+            hints = spare.is_id(index) + name_has(head.name, ITEM_ID_HINTS)
+            if is_retitled(labels(index), labels(title), labels(roles["basket"][0]), hints):
                 roles |= {"item": [index]} | ({} if "name" in self.given else {"name": [title]})
                 change = (
                     f"{quoted(head.name)} stays the same where {quoted(self._grid.header[title])} changes"

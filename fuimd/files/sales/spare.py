@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from fuimd.files.cells.labels import labels, name_has, words
+from fuimd.files.cells.labels import labels, name_has, narrowed, words
 from fuimd.files.cells.numbers import is_missing, rough_numbers
 from fuimd.files.grid import Caution, Column, ColumnGrid, Grid
 from fuimd.files.money.figures import close, share, signs_that_add_up
@@ -18,7 +18,7 @@ from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 
 _FIGURE = re.compile(r"\D{0,5}\d[\d.,'’\s]*\D{0,5}")
-_WORD = re.compile(r"(?!\d+[-/.]\d\d?[-/.]\d|\d+[.,:]\d\d?\b)\S+")
+_WORD = re.compile(r"(?!\d+[-/.]\d\d?[-/.]\d|\d+[.,:](?!0$)\d\d?\b)\S+(?:\s\d{3})*")
 _CODE = re.compile(rf"(?=.*\d){_WORD.pattern}")
 
 
@@ -34,8 +34,8 @@ class Spare:
         return self._grid.head()
 
     def _like(self, pattern: re.Pattern[str], index: int) -> bool:
-        values = self.heads[index].values[:5]
-        return all(pattern.fullmatch(each.strip()) or is_missing(each) for each in values)
+        values = [each.strip() for each in self.heads[index].values[:10] if not is_missing(each)]
+        return 2 * sum(bool(pattern.fullmatch(each)) for each in values) >= len(values)
 
     def _numbers(self, indexes: Iterable[int]) -> dict[int, Floats]:
         return {index: rough_numbers(self.heads[index]) for index in indexes}
@@ -63,8 +63,13 @@ class Spare:
         """The first rows of each column that may hold the ids of baskets or items."""
         indexes = (index for index in self._indexes if not name_has(self._header[index], OTHER_ID_HINTS))
         pattern = _CODE if with_digits else _WORD
-        like = (index for index in indexes if self._like(pattern, index))
-        return {index: labels(self.heads[index]) for index in like if len(self.heads[index].values) > 1}
+        heads = {key: narrowed(labels(self.heads[key])) for key in indexes if self._like(pattern, key)}
+        # Zeros in a row are likelier a count or a sum of money.
+        return {
+            key: each
+            for key, each in heads.items()
+            if each.values[1:] and (self.is_id(key) or "0" not in each.values)
+        }
 
     def product(self, known: Roles) -> dict[str, int]:
         """The roles of a quantity, a price and a total that is their product, where names leave one open."""

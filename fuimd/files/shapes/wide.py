@@ -9,7 +9,7 @@ import numpy as np
 from fuimd.files.cells.labels import name_has
 from fuimd.files.cells.numbers import is_missing, rough_numbers
 from fuimd.files.grid import Caution, Column, ColumnGrid, Grid, column_of
-from fuimd.files.left_out.rows import repeats
+from fuimd.files.left_out.rows import repeats, total_rows
 from fuimd.files.roles import listed
 from fuimd.files.row_groups import Integers
 from fuimd.files.shapes.cell_lists import are_bracketed, lines_of, look_like_lists, row_numbers, split_cells
@@ -17,7 +17,7 @@ from fuimd.files.vocabulary import NO, OTHER_ID_HINTS, SALES, YES
 from fuimd.model.text import quoted
 
 _NUMBERED = re.compile(r"(.*?)[\W_]*(\d{1,4})")
-_COUNT = re.compile(r"-?\d{1,6}(?:\.\d+)?")
+_COUNT = re.compile(r"-?\d{1,6}(?:\.\d+)?(?:e[-+]0\d)?")
 _OF_A_BASKET = ("basket", "maybe_basket", "customer", "ts", "maybe_ts", "time", "store", "till", "status",
                 "kind", "amount", "order_total", "quantity", "tax", "discount")  # fmt: skip
 
@@ -75,8 +75,9 @@ def items_across(grid: Grid) -> Grid | None:
     ):
         return None
     columns = grid.read(list(range(len(grid.header))))
-    if not SALES.candidates(grid.header[:start])["basket"] and start == 1:
-        columns[0] = replace(columns[0], name="basket")
+    named = [index for index in range(start) if grid.header[index]]
+    if len(named) == 1 and not any(SALES.candidates(grid.header[:start])[role] for role in _OF_A_BASKET):
+        columns[named[0]] = replace(columns[named[0]], name="basket")
     return _from_places(grid, columns, {"item": list(range(start, len(columns)))})
 
 
@@ -103,32 +104,32 @@ def _units(value: str) -> str | None:
     return "1" if word in YES else None
 
 
-def _is_no_count(column: Column) -> bool:
+def _is_no_count(column: Column, height: int) -> bool:
     """A total or an hour is filled on every row, and runs higher than the units of one item do."""
-    numbers = rough_numbers(column)
-    stated = numbers[numbers > 0]
-    return 2 < len(stated) >= 0.75 * len(numbers) and (
+    stated = (numbers := rough_numbers(column))[numbers > 0]
+    return 2 < len(stated) >= 0.75 * height and (
         stated.mean() > (8 if len(stated) < 50 else 2.5) or name_has(column.name, OTHER_ID_HINTS)
     )
 
 
 def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
-    candidates, height = SALES.candidates(grid.header), len(columns[0].codes)
+    is_sale = np.any([column.where(str.strip) for column in columns], axis=0) & ~total_rows(columns[0])
+    candidates, height = SALES.candidates(grid.header), int(is_sale.sum())
     described = {index for role in _OF_A_BASKET for index in candidates[role]}
     named, own, remarks, texts = [], [], [], 0
     for index, column in enumerate(columns):
         units = set(map(_units, column.values))
-        is_id = index == 0 and len(column.values) == height > 2
+        is_id = index == 0 and len(np.unique(column.codes[is_sale])) == height > 2
         if not column.name or is_id or (index in described and not units <= {"", "1"}):
             own.append(column)
-        elif (None in units and not any(units)) or _is_no_count(column):
+        elif (None in units and not any(units)) or _is_no_count(column, height):
             remarks.append(column.name)
             texts += any(each[:1].isalpha() for each in column.values)
         else:
             named.append(column)
     if len(named) < max(2, texts + 1) or any(None in map(_units, column.values) for column in named):
         return None
-    bought = [np.flatnonzero(column.where(_units)) for column in named]
+    bought = [np.flatnonzero(column.where(_units) & is_sale) for column in named]
     counts = [
         _units(column.values[code])
         for column, rows in zip(named, bought, strict=True)
@@ -146,7 +147,7 @@ def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
     are_lines = _numbered_columns(grid.header) or any(repeats(columns[each]) for each in candidates["basket"])
     if len(named) < 3 * len(remarks) and (are_lines or len(counts) > most):
         return None
-    if usual := [each.name for each in named if each.where(_units).all() and len(each.values) > 2]:
+    if usual := [each.name for each in named if each.where(_units)[is_sale].all() and len(each.values) > 2]:
         grid.notes.append(Caution(f"{listed(usual)} is in every basket; if it is no item, --exclude it"))
     sources = np.concatenate(bought)
     order = np.argsort(sources, kind="stable")

@@ -27,6 +27,10 @@ FILES = {
     "lists alone": 'items\n"oat milk,jam,tea"\ntea\n"jam,oat milk"\n',
     "lists under Product": "order,product,total\n1,oat milk|jam|tea,9.5\n2,tea,2\n3,jam|oat milk,7.5\n",
     "Python's lists": "order,product\n1,\"['oat milk', 'jam', 'tea']\"\n2,['tea']\n3,\"['jam', 'oat milk']\"\n",
+    "counts, with a row of totals": "giorno,oat milk,jam,tea\nlun,1,1,1\nlun,,,1\nmar,1,1,\nTotal,2,2,2\n,,,\n",
+    "across, under remarks": "# Exported: 2026\nBon,Waren\n7,oat milk,jam,tea\n8,tea\n9,jam,oat milk\n",
+    "line numbers, and a total": "Sale ID,Docket,item\n1,D7,oat milk\n2,D7,jam\n3,D7,tea\n4,D8,tea\n5,D9,jam\n"
+    "6,D9,oat milk\n,,\nTotal,,\n",
     "ones and zeros": "oat milk,jam,tea\n1,1,1\n0,0,1\n1,1,0\n",
     "marks, with ids": "TID,date,oat milk,jam,tea\n1,2026-03-01,t,t,t\n2,2026-03-01,?,?,t\n3,2026-03-02,t,t,?\n",
     "truths": "oat milk;jam;tea\nTRUE;TRUE;TRUE\nFALSE;FALSE;TRUE\nTRUE;TRUE;FALSE\n",
