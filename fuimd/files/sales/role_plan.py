@@ -178,10 +178,8 @@ class RolePlan:
         coded = self._groupings(with_digits=first.name != ROW_NUMBER)
         for index in dict.fromkeys(named + coded + self._groupings(with_digits=False)):
             rival = labels(index)
-            is_full = (
-                len(rival.values) > max(1, len(rival.codes) / _LARGE_BASKET)
-                and is_no_sale[no_id(rival)].all()
-            )
+            groups = len(rival.values) - ("" in rival.values)
+            is_full = groups > max(1, len(rival.codes) / _LARGE_BASKET) and is_no_sale[no_id(rival)].all()
             if not (is_full and keeps_together(rival) and names_items(labels(item), rival)):
                 continue
             if index in named or (index in coded and self._is_like_baskets(index, item, roles)):

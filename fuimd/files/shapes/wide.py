@@ -67,12 +67,12 @@ def items_across(grid: Grid) -> Grid | None:
         return None
     heads = [{each for each in column.values if not is_missing(each)} for column in grid.head()]
     later = set().union(*heads[start + 1 :])
-    # An item may stand in any place but a receipt's. The end of a name with a stray comma stays behind.
-    if (
-        5 * len(heads[start] & later) <= len(later)
-        or len(heads[0] & later) > len(later) / 5
-        or later & {*grid.header}
-    ):
+    receipts = set().union(*heads[:start])
+    is_numbered = 2 * sum(any(map(str.isdigit, each)) for each in receipts) > len(receipts)
+    # An item may stand in any place. The end of a name with a stray comma stays behind.
+    if not is_numbered or 5 * len(heads[start] & later) <= len(later) or later & {*grid.header}:
+        return None
+    if 5 * len(receipts & later) > len(later):  # These are items' numbers throughout.
         return None
     columns = grid.read(list(range(len(grid.header))))
     named = [index for index in range(start) if grid.header[index]]

@@ -52,6 +52,7 @@ def test_a_file_of_any_shape(read, amounts, shape, both_parsers):
     [
         ("1 3 5 7 9\n2 3 6 7 9\n", [dict.fromkeys("13579", 1), dict.fromkeys("23679", 1)]),
         ("Baskets of March\n1 2 3\n2\n", [dict.fromkeys("123", 1), {"2": 1}]),
+        ("x,y\nb,c,a\na,b,c,d\nd,a\n", [dict.fromkeys(each, 1) for each in ("xy", "bca", "abcd", "da")]),
         ("a b\nb c a\n", [dict.fromkeys("ab", 1), dict.fromkeys("abc", 1)]),
         ("7:2 8:1.5\n8:3\n", [{"7": 2, "8": 1.5}, {"8": 3}]),
         ("oat milk:2,jam:1\njam:3\n", [{"oat milk": 2, "jam": 1}, {"jam": 3}]),
