@@ -12,7 +12,7 @@ from benchmarks.feed import factory_of
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
 from fuimd.demo.grocery import grocery_table
-from fuimd.display.stories import goods
+from fuimd.display.sentences import goods
 from fuimd.engine.inline import InlineEngine
 from fuimd.files import open_input
 from fuimd.messages.message import Message

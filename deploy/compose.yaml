@@ -40,7 +40,7 @@ services:
 
   fuimd:
     <<: *fuimd
-    command: [run, --window, 7d, --every, 1d, --min-utility, 0.2%, --every-round]
+    command: [run, --window, 7d, --every, 1d, --min-utility, 0.2%, --drops, "on", --every-round]
     ports: ["127.0.0.1:9464:9464"]
     restart: unless-stopped
     stop_grace_period: 15s

@@ -54,37 +54,54 @@ def _event_time_lag() -> Any:
     return _graph("Event-time lag", "s", lag).no_value("No recent sales: see Event time")
 
 
-def _bars(title: str, expression: str) -> Any:
+def _bars(title: str, expression: str, name: str, color: str = "green", span: int = 12) -> Any:
+    """Each bar is named by the label `name`."""
     bars = (
         bargauge.Panel()
         .orientation(common_models.VizOrientation.HORIZONTAL)
-        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.FIXED).fixed_color("green"))
-        .min(0)
+        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.FIXED).fixed_color(color))
+        .no_value("None")
     )
-    return _panel(bars, title, "short", 12, 10, {"{{bundle}} {{key}}": f"sort_desc({expression})"})
+    return _panel(
+        bars, title, "short", span, 10, {"{{" + name + "}} {{key}}": f"sort_desc({expression})"}
+    ).min(0)
+
+
+def _stories(title: str, kind: str, color: str, sign: str = "") -> Any:
+    stories = f'fuimd_story_extra_joint_utility{{job=~"$job", kind="{kind}"}}'
+    return _bars(title, f"topk(12, {sign}max by (key, headline) ({stories}))", "headline", color, span=8)
 
 
 def _business() -> list[Any]:
     top = "max by (key, bundle) (fuimd_top_bundle_utility@)"
-    together = "topk(12, max by (key, bundle) (fuimd_together_utility@))"
-    lifts = "max by (key, bundle) (fuimd_together_lift@)"
-    stories = "sort_desc(max by (headline, key) (fuimd_story_extra_utility@))"
+    together = "topk(12, max by (key, goods) (fuimd_together_joint_utility@))"
+    lifts = "max by (key, goods) (fuimd_together_lift@)"
+    news = "sort_desc(abs(max by (news) (fuimd_story_alert_extra_joint_utility@)))"
     only_labels = models.DataTransformerConfig(
         id_val="organize", options={"excludeByName": {"Time": True, "Value": True}}
     )
-    alerts = table.Panel().with_transformation(only_labels).no_value("Nothing is emerging")
+    alerts = table.Panel().with_transformation(only_labels).no_value("No alert is open")
+    meaning = (
+        "Fuzzy utility is what the goods earn together, with each basket counted only as far as it fits "
+        "the rough quantity after each name. It is not the till's figure."
+    )
     return [
         _figure("Baskets in the window", "sum(fuimd_window_baskets@)"),
-        _figure("Total utility", "sum(fuimd_window_utility@)"),
-        _figure("Bundles found", "sum(fuimd_itemsets@)"),
+        _figure("What the window earned", "sum(fuimd_window_utility@)"),
         _figure("Emerging now", "sum(fuimd_open_alerts@)"),
+        _figure("Stopped selling", "sum(fuimd_open_drops@)"),
         _figure("Windows warming up", "sum(fuimd_windows_warming_up@)"),
         _figure("Since the last round", "time() - max(fuimd_last_round_timestamp_seconds@)", "s"),
-        _bars("Bought together: what they earn", together),
-        _bars("Bought together: times as often as by chance", f"{lifts} and {together}"),
-        _bars("Top bundles", f"topk(12, {top})"),
-        _panel(alerts, "Emerging stories", "none", 12, 10, {"": stories}),
-        _graph("Utility of the top bundles", "short", {"{{bundle}} {{key}}": f"topk(8, {top})"}, span=24),
+        _stories("Stopped selling: lost so far", "drop", "red", sign="-"),
+        _stories("Selling faster: earned above usual", "rise", "green"),
+        _stories("Price cuts: earned above usual", "price_cut", "blue"),
+        _panel(alerts, "Open alerts", "none", 24, 8, {"": news}),
+        _bars("Bought together: what they earn together", together, "goods"),
+        _bars("Bought together: times as often as by chance", f"{lifts} and {together}", "goods"),
+        _bars("Highest fuzzy utility", f"topk(12, {top})", "bundle").description(meaning),
+        _graph("Fuzzy utility over time", "short", {"{{bundle}} {{key}}": f"topk(8, {top})"}, span=12)
+        .description(meaning)
+        .height(10),
     ]
 
 
@@ -132,6 +149,7 @@ def _operations() -> list[Any]:
         _graph("Transaction errors", "cps", {"errors": _rate("transaction_errors")}),
         _graph("Stores in trouble", "short", {"{{trouble}}": "sum by (trouble) (fuimd_stores_in_trouble@)"}),
         _graph("State written", "Bps", {"{{topic}}": _rate("stored_bytes", "topic")}),
+        _graph("Itemsets found", "short", {"itemsets": "sum(fuimd_itemsets@)"}),
         _graph("Searches", "cps", {"{{kind}}": _rate("searches", "kind")}),
     ]
 

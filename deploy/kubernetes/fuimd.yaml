@@ -17,6 +17,7 @@ data:
     output_topic = "bundles"
     window = "7d"
     every = "1d"
+    drops = "on"
     min_utility = "0.2%"
     threads = 2
     log_format = "json"

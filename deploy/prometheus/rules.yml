@@ -33,6 +33,18 @@ groups:
         labels: {severity: warning, team: data}
         annotations:
           summary: Over 1% of messages are dead-lettered. Their headers say why.
+      - alert: FuimdSubtotalsDiffer
+        expr: sum without (result) (rate(fuimd_order_subtotals_total{result="differs"}[1h])) / sum without (result) (rate(fuimd_order_subtotals_total[1h])) > 0.01
+        for: 15m
+        labels: {severity: warning, team: data}
+        annotations:
+          summary: Over 1% of orders do not add up to their own subtotal. The log names one, and fuimd check shows the newest.
+      - alert: FuimdTransformDropsNearlyAll
+        expr: sum without (outcome) (rate(fuimd_messages_total{outcome="filtered"}[1h])) / sum without (outcome) (rate(fuimd_messages_total[1h])) > 0.9
+        for: 1h
+        labels: {severity: warning, team: data}
+        annotations:
+          summary: The transform drops over 90% of messages. The log has an example.
       - alert: FuimdIncompleteRounds
         expr: increase(fuimd_rounds_incomplete_total[1h]) > 0
         labels: {severity: warning, team: data}
@@ -72,19 +84,20 @@ groups:
     rules:
       - alert: FuimdStory
         # Only the story's id is a label, so a story that grows, or a restart, sends no second message.
-        expr: max by (job, key, story) (max_over_time(fuimd_story_extra_utility[1h]))
+        expr: max by (job, key, story) (max_over_time(fuimd_story_extra_joint_utility[1h]))
         labels: {severity: info, team: merchandising}
         annotations:
           summary: >-
-            Selling faster than usual{{ if $labels.key }} at {{ $labels.key }}{{ end }}:
-            {{ range query (printf "topk(1, fuimd_story_extra_utility{story=%q})" $labels.story) }}{{ .Labels.headline }}{{ end }}
+            {{ range query (printf "topk(1, fuimd_story_extra_joint_utility{story=%q})" $labels.story) -}}
+            {{ if eq .Labels.kind "drop" }}Stopped selling{{ else if eq .Labels.kind "price_cut" }}Selling faster at a lower price{{ else }}Selling faster than usual{{ end -}}
+            {{ if $labels.key }} at {{ $labels.key }}{{ end }}: {{ .Labels.headline }}{{ end }}
           description: |-
-            {{ range query (printf "sort_desc(max by (news) (fuimd_story_alert_extra_utility{story=%q}))" $labels.story) -}}
-            {{ .Labels.news }} It earns {{ printf "%.2f" .Value }} more than usual.
+            {{ range query (printf "sort_desc(abs(max by (news) (fuimd_story_alert_extra_joint_utility{story=%q})))" $labels.story) -}}
+            {{ .Labels.news }}
             {{ end }}
       # One alert per bundle, for routes of your own. The shipped routes send the story instead.
       - alert: FuimdEmergingBundle
-        expr: max by (job, id, key, bundle) (max_over_time(fuimd_emerging_bundle[5m]))
+        expr: max by (job, id, key, bundle, goods) (max_over_time(fuimd_emerging_bundle[5m]))
         labels: {severity: info, team: merchandising}
         annotations:
-          summary: "{{ $labels.bundle }} is selling clearly faster than it used to{{ if $labels.key }} at {{ $labels.key }}{{ end }}."
+          summary: "{{ $labels.goods }} is selling clearly faster than it used to{{ if $labels.key }} at {{ $labels.key }}{{ end }}."

@@ -145,23 +145,23 @@ tests:
               summary: A store's baskets come on several partitions, so its rounds are partial.
   - interval: 1m
     input_series:
-      - series: 'fuimd_emerging_bundle{id="a1", key="s1", bundle="{rolls.Low}"}'
+      - series: 'fuimd_emerging_bundle{id="a1", key="s1", bundle="{rolls.Low}", goods="rolls"}'
         values: 1x5 stale
     alert_rule_test:
       - {alertname: FuimdEmergingBundle, eval_time: 15m, exp_alerts: []}
       - alertname: FuimdEmergingBundle
         eval_time: 7m
         exp_alerts:
-          - exp_labels: {severity: info, team: merchandising, id: a1, key: s1, bundle: "{rolls.Low}"}
+          - exp_labels: {severity: info, team: merchandising, id: a1, key: s1, bundle: "{rolls.Low}", goods: rolls}
             exp_annotations:
-              summary: "{rolls.Low} is selling clearly faster than it used to at s1."
+              summary: "rolls is selling clearly faster than it used to at s1."
 
   - name: a story is one alert, with its strongest members first
     interval: 1m
     input_series:
-      - {series: 'fuimd_story_extra_utility{job="fuimd", key="s1", story="ab", headline="turkey, yams"}', values: 90x9}
-      - {series: 'fuimd_story_alert_extra_utility{job="fuimd", key="s1", story="ab", news="Yams rose."}', values: 20x9}
-      - {series: 'fuimd_story_alert_extra_utility{job="fuimd", key="s1", story="ab", news="Turkey rose."}', values: 90x9}
+      - {series: 'fuimd_story_extra_joint_utility{job="fuimd", key="s1", story="ab", kind="rise", headline="turkey, yams"}', values: 90x9}
+      - {series: 'fuimd_story_alert_extra_joint_utility{job="fuimd", key="s1", story="ab", news="Yams rose."}', values: 20x9}
+      - {series: 'fuimd_story_alert_extra_joint_utility{job="fuimd", key="s1", story="ab", news="Turkey rose."}', values: 90x9}
     alert_rule_test:
       - alertname: FuimdStory
         eval_time: 5m
@@ -170,8 +170,32 @@ tests:
             exp_annotations:
               summary: "Selling faster than usual at s1: turkey, yams"
               description: |
-                Turkey rose. It earns 90.00 more than usual.
-                Yams rose. It earns 20.00 more than usual.
+                Turkey rose.
+                Yams rose.
+
+  - name: drops and price cuts say what they are, and the greatest loss comes first
+    interval: 1m
+    input_series:
+      - {series: 'fuimd_story_extra_joint_utility{job="fuimd", story="cd", kind="drop", headline="buns, rolls"}', values: -90x9}
+      - {series: 'fuimd_story_alert_extra_joint_utility{job="fuimd", story="cd", news="Rolls stopped."}', values: -20x9}
+      - {series: 'fuimd_story_alert_extra_joint_utility{job="fuimd", story="cd", news="Buns stopped."}', values: -90x9}
+      - {series: 'fuimd_story_extra_joint_utility{job="fuimd", story="ef", kind="price_cut", headline="eggs"}', values: -5x9}
+      - {series: 'fuimd_story_alert_extra_joint_utility{job="fuimd", story="ef", news="Eggs rose."}', values: -5x9}
+    alert_rule_test:
+      - alertname: FuimdStory
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: fuimd, story: cd, severity: info, team: merchandising}
+            exp_annotations:
+              summary: "Stopped selling: buns, rolls"
+              description: |
+                Buns stopped.
+                Rolls stopped.
+          - exp_labels: {job: fuimd, story: ef, severity: info, team: merchandising}
+            exp_annotations:
+              summary: "Selling faster at a lower price: eggs"
+              description: |
+                Eggs rose.
 
   - name: stores that are silent or whose clocks are wrong are named, and a short upload is not
     interval: 1m
@@ -192,3 +216,32 @@ tests:
           - exp_labels: {job: fuimd, store: s2, trouble: ahead, severity: warning, team: data}
             exp_annotations:
               summary: Baskets from store s2 are 2h 0m 0s ahead. Check its tills' clocks.
+
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_order_subtotals_total{result="agrees"}'
+        values: 0+100x120
+      - series: 'fuimd_order_subtotals_total{result="differs"}'
+        values: 0x60 0+10x60
+    alert_rule_test:
+      - {alertname: FuimdSubtotalsDiffer, eval_time: 65m, exp_alerts: []}
+      - alertname: FuimdSubtotalsDiffer
+        eval_time: 100m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: Over 1% of orders do not add up to their own subtotal. The log names one, and fuimd check shows the newest.
+  - interval: 1m
+    input_series:
+      - series: 'fuimd_messages_total{outcome="accepted"}'
+        values: 0+10x120 1200x150
+      - series: 'fuimd_messages_total{outcome="filtered"}'
+        values: 0+10x270
+    alert_rule_test:
+      - {alertname: FuimdTransformDropsNearlyAll, eval_time: 120m, exp_alerts: []}
+      - alertname: FuimdTransformDropsNearlyAll
+        eval_time: 260m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: data}
+            exp_annotations:
+              summary: The transform drops over 90% of messages. The log has an example.

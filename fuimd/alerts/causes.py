@@ -1,11 +1,17 @@
 """Folds the bundles that rose into the few that caused it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
+import numpy as np
+
 from fuimd.alerts.evidence import Rise, joins_more_often
+from fuimd.alerts.stores import Columns
+from fuimd.alerts.stretches import Stretch
+from fuimd.alerts.till import Till
 from fuimd.model.units import MICRO
 from fuimd.window.snapshot import Snapshot
-from fuimd.window.tally import Tally, Wanted, scale_for, tally
+from fuimd.window.tally import Wanted, scale_for, tally
 
 Members = frozenset[int]
 """A set of fuzzy items."""
@@ -14,44 +20,25 @@ _MEMBER_GROWTH = 2
 _MEMBER_P_VALUE = 0.01
 _MOST_OF_THE_RISE = 2 / 3
 _INSEPARABLE = 0.9
+_CLOSE = 4
+"""Large baskets alone make a grocer's goods meet two or three times as often as their shares would."""
 
 
-class Comparison:
-    """Bundles in a window beside its baseline."""
+class Comparison(ABC):
+    """Bundles in some recent baskets beside some earlier ones."""
 
-    def __init__(self, snapshot: Snapshot, usual: Tally) -> None:
-        self.snapshot, self.usual = snapshot, usual
-        self.baseline_baskets = sum(map(len, snapshot.baseline))
-        gross = snapshot.gross + sum(each.money[1] for each in snapshot.baseline)
-        self._scale = min(1.0, scale_for(gross))
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
         self._rises: dict[Members, Rise] = {}
-        self._utilities: dict[Members, tuple[float, float]] = {}
+
+    @abstractmethod
+    def _count(self, bundles: list[Members]) -> list[Rise]: ...
 
     def rises(self, bundles: Iterable[Members]) -> list[Rise]:
         bundles = list(bundles)
         if new := [bundle for bundle in dict.fromkeys(bundles) if bundle not in self._rises]:
-            wanted, unit = Wanted.listed(new), self._scale * MICRO
-            now, before = (
-                self.snapshot.tally(wanted, self._scale),
-                tally(self.snapshot.baseline, wanted, self._scale),
-            )
-            columns = now.baskets, before.baskets, now.utility / unit, before.utility / unit
-            for bundle, count, usual, utility, earlier in zip(
-                new, *(c.tolist() for c in columns), strict=True
-            ):
-                self._rises[bundle] = Rise(count, self.snapshot.baskets, usual, self.baseline_baskets)
-                self._utilities[bundle] = utility, earlier
+            self._rises.update(zip(new, self._count(new), strict=True))
         return [self._rises[bundle] for bundle in bundles]
-
-    def utilities(self, bundle: Members) -> tuple[float, float]:
-        """In the window, and in the baseline."""
-        self.rises([bundle])
-        return self._utilities[bundle]
-
-    def extra_utility(self, bundle: Members) -> float:
-        """What it earns above what its baseline would give for as many baskets."""
-        now, before = self.utilities(bundle)
-        return round(now - before * self.snapshot.baskets / max(self.baseline_baskets, 1), 6) + 0.0
 
     def explains(self, cause: Members, bundle: Members) -> bool:
         """Whether at least half of the bundle's extra baskets hold the cause too."""
@@ -77,6 +64,21 @@ class Comparison:
             for rest in others
         )
 
+    def is_close(self, bundle: Members) -> bool:
+        """Whether each member is far more often with the others than in any basket.
+
+        A few baskets cannot rule out a passenger in any other way.
+        """
+        if len(bundle) == 1:
+            return True
+        whole, *parts = self.rises(
+            [bundle, *(each for one in bundle for each in (bundle - {one}, frozenset([one])))]
+        )
+        return all(
+            whole.now * whole.out_of_now >= _CLOSE * rest.now * alone.now
+            for rest, alone in zip(parts[::2], parts[1::2], strict=True)
+        )
+
     def cause_of(self, bundle: Members, causes: list[Members], *, may_stand_alone: bool) -> Members | None:
         """The first of `causes` that accounts for the bundle's rise."""
         items = self.items(bundle)
@@ -96,8 +98,52 @@ class Comparison:
         return frozenset(member // self.snapshot.shapes.width for member in bundle)
 
 
+class WholeWindow(Comparison):
+    """The window beside its baseline."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(snapshot)
+        self.baseline_baskets = sum(map(len, snapshot.baseline))
+        gross = snapshot.gross + sum(each.money[1] for each in snapshot.baseline)
+        self._scale = min(1.0, scale_for(gross))
+        self._utilities: dict[Members, tuple[float, float]] = {}
+
+    def _count(self, bundles: list[Members]) -> list[Rise]:
+        snapshot, wanted, unit = self.snapshot, Wanted.listed(bundles), self._scale * MICRO
+        now, before = snapshot.tally(wanted, self._scale), tally(snapshot.baseline, wanted, self._scale)
+        utilities = zip((now.utility / unit).tolist(), (before.utility / unit).tolist(), strict=True)
+        self._utilities.update(zip(bundles, utilities, strict=True))
+        counts = zip(now.baskets.tolist(), before.baskets.tolist(), strict=True)
+        return [Rise(count, snapshot.baskets, usual, self.baseline_baskets) for count, usual in counts]
+
+    def utilities(self, bundle: Members) -> tuple[float, float]:
+        """Its fuzzy utility in the window, and in the baseline."""
+        self.rises([bundle])
+        return self._utilities[bundle]
+
+    def extra_utility(self, bundle: Members) -> float:
+        """Its fuzzy utility above what its baseline would give for as many baskets."""
+        now, before = self.utilities(bundle)
+        return round(now - before * self.snapshot.baskets / max(self.baseline_baskets, 1), 6) + 0.0
+
+
+class PartOfWindow(Comparison):
+    """A stretch beside its earlier weeks, in some stores or in all."""
+
+    def __init__(self, till: Till, stretch: Stretch, stores: Columns) -> None:
+        super().__init__(till.snapshot)
+        self._till, self._groups = till, ((stretch.now,), stretch.earlier)
+        self._is_outside = (np.isin(till.columns, stores, invert=True) & bool(stores)).astype(np.int32)
+
+    def _count(self, bundles: list[Members]) -> list[Rise]:
+        counts = self._till.count(Wanted.listed(bundles), self._groups, self._is_outside)
+        (*now, out_of_now), (*before, out_of_before) = counts[:, :, 0].tolist()
+        return [Rise(a, out_of_now, b, out_of_before) for a, b in zip(now, before, strict=True)]
+
+
 def fold(comparison: Comparison, risen: list[Members], known: list[Members]) -> dict[Members, list[Members]]:
     """Return the new causes among `risen`, each with its related bundles. `known` have open alerts."""
+    comparison.rises([*risen, *(each - {member} for each in risen if len(each) > 1 for member in each)])
     cores = [bundle for bundle in risen if not comparison.has_passenger(bundle)]
     cores = [core for core in cores if not any(core < other for other in cores)]
     surprise = {core: rise.surprise for core, rise in zip(cores, comparison.rises(cores), strict=True)}

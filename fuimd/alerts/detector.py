@@ -1,60 +1,43 @@
-"""Opens an alert when a bundle emerges, and closes it when the bundle fades."""
+"""Opens an alert when a bundle emerges or an item stops selling, and closes it when that is over."""
 
-import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from math import log, sqrt
 
-import msgspec
+from msgspec.structs import replace as changed
 
-from fuimd.alerts import stories
-from fuimd.alerts.causes import Comparison, Members, fold, fold_variants
+from fuimd.alerts import drops, stories
+from fuimd.alerts.causes import Members, WholeWindow
 from fuimd.alerts.evidence import Rise
-from fuimd.alerts.wording import alert_on
+from fuimd.alerts.figures import Figures
+from fuimd.alerts.open_alert import OpenAlert as OpenAlert
+from fuimd.alerts.review import Review, Scope
+from fuimd.alerts.rises import Cause, Rises
+from fuimd.alerts.stretches import Rhythm
+from fuimd.alerts.till import Lines, Till
+from fuimd.alerts.wording import Measure, Wording
 from fuimd.model.alert import Alert
-from fuimd.model.result import Bundle, FuzzyItem, Itemset, Itemsets, Round
-from fuimd.together.chance import MAX_LENGTH
-from fuimd.together.lift import lifts
+from fuimd.model.result import Bundle, Round
+from fuimd.model.units import DAY
+from fuimd.settings.parsers import Span
+from fuimd.settings.schema import Settings
 from fuimd.window.snapshot import Snapshot
-from fuimd.window.tally import Tally, Wanted
+from fuimd.window.tally import Tally
 
-# These bound a round's work when one long basket floods it with itemsets.
-MAX_CANDIDATES = 10_000
-MAX_RISEN = 1_000
-MAX_MEMBERS = 1_000_000
-"""In all the subsets that tell passengers: a bundle of n items has n, each with n - 1."""
 MAX_RELATED = 20
-_MAX_LINKED = 100
 _STANDS_OUT = -log(0.01)
-_ABSENT = -1
-
-
-class OpenAlert(msgspec.Struct, frozen=True):
-    """What must outlive a restart. It is part of the checkpoint's format."""
-
-    id: str
-    items: tuple[FuzzyItem, ...]
-    round: int
-    time: int | None
-    summary: str
-    story: str | None = None
-    """None in a checkpoint of version 1, where each alert is a story of its own."""
-    extra_utility: float = 0.0
-    """As of the last round in which it stood out, which ended at `stood_out`."""
-    stood_out: int | None = None
-    by_lift: bool = False
-    """Whether it was a candidate only for being bought together."""
-    latest: str | None = None
-    """Its summary as of `stood_out`, where that is after it emerged."""
+_PERIODS_WAITED = 2
+"""After so many, an item's absence fills a whole earlier week of every stretch, so its drop cannot reopen."""
 
 
 @dataclass(frozen=True)
 class Detector:
-    growth: float
-    p_value: float
-    patience: int | None = None
-    """With seasons: for how long a bundle may fail to stand out before it fades."""
+    settings: Settings
+    every: Span
+    rhythm: Callable[[int], Rhythm | None]
+    """It gives the stretches of the window that ends at a time."""
+    names: Mapping[str, str]
+    measure: Measure
 
     def review(
         self,
@@ -62,123 +45,131 @@ class Detector:
         together: Sequence[Bundle],
         snapshot: Snapshot,
         usual: Tally,
+        lines: Lines,
         open_alerts: list[OpenAlert],
     ) -> tuple[list[Alert], list[OpenAlert]]:
-        """Return a round's alerts, and those that are open after it. `usual` totals over the baseline."""
+        """Return a round's alerts, and those that are open after it.
+
+        `usual` totals over the baseline. Give each round of one window the same `lines`, and it reads less.
+        """
         if found.alerting != "on":
             return [], open_alerts
-        comparison = Comparison(snapshot, usual)
-        faded, still_open = self._fade(found, comparison, open_alerts)
-        emerged, by_lift = self._emerge(found, together, comparison, still_open)
-        alerts = _in_stories([*faded, *emerged, *by_lift], still_open, comparison)
-        for number, each in enumerate(alerts[len(faded) :]):
-            end = found.window.end
-            news = each.story, each.extra_utility, end, number >= len(emerged)
-            still_open.append(OpenAlert(each.id, each.items, found.round, end, each.summary, *news))
-        return alerts, still_open
-
-    def _fade(
-        self, found: Round, comparison: Comparison, open_alerts: list[OpenAlert]
-    ) -> tuple[list[Alert], list[OpenAlert]]:
-        """An open alert is measured directly, so leaving the round's lists does not fade it."""
-        faded, still_open, end = [], [], found.window.end
-        bundles = [_members(each.items, comparison.snapshot) for each in open_alerts]
-        for each, bundle, rise in zip(open_alerts, bundles, comparison.rises(bundles), strict=True):
-            waits = self.patience is not None and (
-                not found.baskets or (end or 0) - (each.stood_out or each.time or 0) <= self.patience
-            )
-            if found.complete and rise.growth < sqrt(self.growth) and not waits:
-                alert = alert_on(each.id, "faded", each.items, bundle, found, comparison)
-                faded.append(replace(alert, story=each.story or each.id))
-            elif rise.growth >= sqrt(self.growth) and rise.surprise >= _STANDS_OUT:
-                now = alert_on(each.id, "emerging", each.items, bundle, found, comparison)
-                news = {"extra_utility": now.extra_utility, "latest": now.summary, "stood_out": end}
-                still_open.append(msgspec.structs.replace(each, **news))
-            else:
-                still_open.append(each)
-        return faded, still_open
-
-    def _emerge(
-        self, found: Round, together: Sequence[Bundle], comparison: Comparison, still_open: list[OpenAlert]
-    ) -> tuple[list[Alert], list[Alert]]:
-        """The new alerts among the round's itemsets, and those among what is bought together."""
-        known = {_members(each.items, comparison.snapshot): each.by_lift for each in still_open}
-        risen = self._risen(found.itemsets, comparison)
-        # One bundle of stuffing must not silence stuffing itself, unless it is most of the rise.
-        pairs = [(cause, bundle) for cause, by_lift in known.items() if by_lift for bundle in risen]
-        pairs = [each for each in pairs if comparison.items(each[0]) & comparison.items(each[1])]
-        comparison.rises([each for cause, bundle in pairs for each in (bundle, cause | bundle)])
-        told = {
-            bundle
-            for cause, bundle in pairs
-            if comparison.items(cause) == comparison.items(bundle) or comparison.explains(cause, bundle)
-        }
-        untold = [each for each in risen if each not in told]
-        causes = fold(comparison, untold, [each for each, by_lift in known.items() if not by_lift])
-        variants = self._risen(Itemsets.of(together), comparison)
-        more = fold_variants(comparison, list(variants), [*known, *causes])
-        return _opened(causes, risen, found, comparison), _opened(more, variants, found, comparison)
-
-    def _risen(self, itemsets: Itemsets, comparison: Comparison) -> dict[Members, Itemset]:
-        """The itemsets whose share of baskets has clearly risen, best first."""
-        snapshot = comparison.snapshot
-        fuzzy_items = [snapshot.find(label.item, label.region) or 0 for label in itemsets.labels]
-        rows = list(islice(itemsets.rows(), MAX_CANDIDATES))
-        members = [[fuzzy_items[code] for code in codes] for codes, _, _ in rows]
-        before = comparison.usual(Wanted.listed(members), 1.0).baskets
-        risen, work = {}, 0
-        for index, usual in enumerate(before.tolist()):
-            rise = Rise(rows[index][2], snapshot.baskets, usual, comparison.baseline_baskets)
-            if rise.growth >= self.growth and rise.surprise >= -log(self.p_value):
-                risen[frozenset(members[index])] = itemsets[index]
-                work += len(members[index]) ** 2
-                if len(risen) == MAX_RISEN or work > MAX_MEMBERS:
-                    break
-        return risen
-
-
-def _members(items: tuple[FuzzyItem, ...], snapshot: Snapshot) -> Members:
-    found = (snapshot.find(item.item, item.region) for item in items)
-    return frozenset(_ABSENT if member is None else member for member in found)
-
-
-def _opened(
-    causes: dict[Members, list[Members]], risen: dict[Members, Itemset], found: Round, comparison: Comparison
-) -> list[Alert]:
-    alerts = []
-    for cause, related in causes.items():
-        items = risen[cause].items
-        identity = msgspec.json.encode([found.key, found.round, [item[:2] for item in items]])
-        alert = alert_on(
-            hashlib.sha256(identity).hexdigest()[:16], "emerging", items, cause, found, comparison
+        settings = self.settings
+        review = Review(
+            found,
+            settings,
+            self.every,
+            self.rhythm(found.window.end or 0),
+            Till(snapshot, lines, [store for each in open_alerts for store in each.stores]),
+            WholeWindow(snapshot),
+            self.names,
+            Wording(self.measure, settings.timezone, settings.window.timed, found),
         )
-        alerts.append(replace(alert, related=tuple(risen[each] for each in related[:MAX_RELATED])))
+        review.till.expect(item for each in open_alerts for item in each.items)
+        fallen, open_drops = _review_drops(review, [each for each in open_alerts if each.kind == "drop"])
+        open_rises = [each for each in open_alerts if each.kind != "drop"]
+        rises = Rises(review, together, usual, [_cause(review, each) for each in open_rises])
+        faded, open_rises = _fade(review, open_rises, {each.members for each in rises.suspects})
+        causes = rises.causes([_cause(review, each) for each in open_rises])
+        emerged = _opened(review, rises, causes)
+        alerts = stories.told([*faded, *emerged], open_rises, review)
+        for alert, cause in zip(alerts[len(faded) :], causes, strict=True):
+            open_rises.append(OpenAlert.of(alert, by_lift=cause.by_lift, early=cause.stretch is not None))
+        alerts.sort(key=lambda each: each.opens and each.kind == "price_cut")
+        return [*fallen, *alerts], [*open_drops, *open_rises]
+
+
+def _cause(review: Review, alert: OpenAlert) -> Cause:
+    return Cause(review.members(alert.items), alert.by_lift, review.till.columns_of(alert.stores))
+
+
+def _opened(review: Review, rises: Rises, causes: list[Cause]) -> list[Alert]:
+    review.comparison.rises(
+        each for cause in causes for each in (cause.members, *cause.related[:MAX_RELATED])
+    )
+    review.till.expect(item for cause in causes for item in review.labels(cause.members))
+    alerts = []
+    for cause in causes:
+        items = rises.itemset(cause.members).items
+        scope = Scope(cause.stretch, cause.stores) if cause.stretch else rises.clearest(cause.members)
+        figures = Figures(review.till, items, *scope)
+        alert = review.rise_alert(review.new_id(items), "emerging", figures, review.rise_in(figures))
+        alerts.append(replace(alert, related=tuple(map(rises.itemset, cause.related[:MAX_RELATED]))))
     return alerts
 
 
-def _in_stories(alerts: list[Alert], still_open: list[OpenAlert], comparison: Comparison) -> list[Alert]:
-    """The alerts with their lifts, and each new one with its story."""
+def _fade(
+    review: Review, open_alerts: list[OpenAlert], suspects: set[Members]
+) -> tuple[list[Alert], list[OpenAlert]]:
+    """An open alert is measured directly, so leaving the round's lists does not fade it."""
+    found, mild = review.found, sqrt(review.settings.alert_growth)
+    faded, still_open, bundles = [], [], [review.members(each.items) for each in open_alerts]
+    for each, bundle, whole in zip(open_alerts, bundles, review.comparison.rises(bundles), strict=True):
+        scope, own = _followed(review, each)
+        rises = [whole, own] if each.early else [whole]
+        stands_out = any(rise.is_clear(mild, _STANDS_OUT) for rise in rises)
+        if own.is_clear(mild, _STANDS_OUT) or (each.rise is None and own.growth >= mild):
+            figures = Figures(review.till, each.items, *scope)
+            each = each.retold(review.wording, figures, each.rise or review.rise_in(figures))
+        if stands_out:
+            each = changed(each, extra_utility=review.comparison.extra_utility(bundle))
+        if stands_out or bundle in suspects:
+            each = changed(each, stood_out=found.window.end)
+        elif found.complete and all(rise.growth < mild for rise in rises) and not _waits(review, each):
+            figures = Figures(review.till, each.items, review.whole, scope.stores)
+            alert = review.rise_alert(each.id, "faded", figures, each.rise or "shoppers")
+            faded.append(replace(alert, story=each.story or each.id))
+            continue
+        still_open.append(each)
+    return faded, still_open
 
-    def ids(items: tuple[FuzzyItem, ...]) -> stories.Items:
-        # Whether an item outside the window has an id depends on how far the intake has read ahead.
-        known = comparison.items(_members(items[:MAX_LENGTH], comparison.snapshot) - {_ABSENT})
-        return frozenset(item for item in known if comparison.snapshot.sums.item_baskets[item])
 
-    def strongest(each: Alert | OpenAlert) -> float:
-        return -each.extra_utility
+def _followed(review: Review, alert: OpenAlert) -> tuple[Scope, Rise]:
+    """The stretch since a rise began, the stores that carry it by now, and its rise there."""
+    till, growth, stretch = review.till, review.settings.alert_growth, review.since(alert.since)
+    counts = till.by_store(till.in_regions(alert.items, till.sales(alert.items)), stretch)
+    stores = counts.risen_in(sqrt(growth))
+    if not stores and not counts.rise().is_clear(growth, review.bar):
+        stores = till.columns_of(alert.stores)
+    return Scope(stretch, stores), counts.rise(stores)
 
-    new = sorted((each for each in alerts if each.state == "emerging"), key=strongest)
-    newcomers = {each.id: ids(each.items) for each in new[:_MAX_LINKED]}
-    told: dict[str, stories.Items] = {}
-    for each in sorted(still_open, key=strongest)[:_MAX_LINKED] if new else ():
-        told[each.story or each.id] = told.get(each.story or each.id, frozenset()) | ids(each.items)
-    own = [ids(each.items) for each in alerts]
-    pairs = stories.pairs_between([*newcomers.values()], [*newcomers.values(), *told.values()])
-    found = lifts(comparison.snapshot, [*own, *pairs])
-    assigned = stories.assign(newcomers, told, found)
-    finished = []
-    for alert, items in zip(alerts, own, strict=True):
-        lift = found.get(items) if len(items) == len(alert.items) else None
-        ratio = round(lift.baskets / lift.expected, 3) if lift and lift.expected else None
-        finished.append(replace(alert, story=alert.story or assigned.get(alert.id, alert.id), lift=ratio))
-    return finished
+
+def _waits(review: Review, alert: OpenAlert) -> bool:
+    """A lunchtime bundle is absent each evening, which is no sign that it has faded."""
+    found, settings = review.found, review.settings
+    if not (settings.season or (alert.early and review.rhythm)):
+        return False
+    quiet_for = (found.window.end or 0) - (alert.stood_out or alert.time or 0)
+    return not found.baskets or quiet_for <= DAY - (review.every if alert.early else settings.window).size
+
+
+def _review_drops(review: Review, open_alerts: list[OpenAlert]) -> tuple[list[Alert], list[OpenAlert]]:
+    """Drops that are open when --drops is turned off are still followed to their end."""
+    till, end = review.till, review.found.window.end or 0
+    alerts, still_open = [], []
+    known: dict[str, list[tuple[str, ...]]] = {}
+    for each in open_alerts:
+        (item,), stores, since = each.items, till.columns_of(each.stores), each.since or 0
+        known.setdefault(item.item, []).append(each.stores)
+        figures = Figures(till, each.items, review.since(since), stores)
+        if review.rhythm and (
+            back := drops.selling_again(review, till.sales([item]), stores, each.time or 0)
+        ):
+            alert = review.drop_alert(each.id, "resumed", replace(figures, stretch=back), since)
+        elif review.rhythm is None or end - since >= _PERIODS_WAITED * review.rhythm.period:
+            alert = review.drop_alert(each.id, "faded", figures, since)
+        else:
+            # In a short window, the evening's figures do not show the drop.
+            still_open.append(
+                each.retold(review.wording, figures, None) if drops.shows(figures.rise) else each
+            )
+            continue
+        alerts.append(replace(alert, story=each.story or each.id))
+    told = {item: till.columns_of(sum(each, ())) if all(each) else () for item, each in known.items()}
+    for item, scope in drops.find(review, told).items() if review.settings.drops else ():
+        alert = review.drop_alert(review.new_id([item], "stopped"), "stopped", Figures(till, (item,), *scope))
+        # What stops in the same stores within a day has one cause, such as an oven or a delivery.
+        alike = (each for each in still_open if each.stores == alert.stores and end - (each.time or 0) < DAY)
+        alerts.append(replace(alert, story=next((each.story or each.id for each in alike), alert.id)))
+        still_open.append(OpenAlert.of(alerts[-1]))
+    return alerts, still_open

@@ -1,4 +1,4 @@
-"""How clearly a bundle's share of baskets has risen."""
+"""How clearly a bundle's share of baskets has risen, or fallen."""
 
 from math import exp, inf, lgamma, log
 from typing import NamedTuple
@@ -49,6 +49,20 @@ class Rise(NamedTuple):
             if term < 1e-12 * tail:
                 break
         return max(0.0, -log_first_term - log(tail))
+
+    @property
+    def chance_of_fall(self) -> float:
+        """The p-value of Fisher's exact test that the share has fallen.
+
+        The binomial test would understate the evidence for a best seller, which is in many baskets.
+        """
+        if self.excess >= 0:
+            return 1.0
+        baskets = Rise(self.out_of_before, 0, self.out_of_now, 0)
+        return joins_more_often(Rise(self.before, 0, self.now, 0), baskets)
+
+    def is_clear(self, growth: float, surprise: float) -> bool:
+        return self.growth >= growth and self.surprise >= surprise
 
 
 def joins_more_often(whole: Rise, part: Rise) -> float:

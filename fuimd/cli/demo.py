@@ -2,6 +2,7 @@
 
 import argparse
 import signal
+from dataclasses import replace
 
 from fuimd.model.errors import SettingsError
 from fuimd.settings.schema import Settings
@@ -27,9 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.demo import play
+    from fuimd.engine.window_rules import WindowRules
 
     if not 0 <= arguments.seconds < 1e7:
         raise SettingsError("--seconds: expected a number of 0 or more")
+    if settings.drops is None and WindowRules.of(settings).why_no_drops() is None:
+        settings = replace(settings, drops=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     show = play.Show(settings, arguments.seconds)
     if arguments.feed_only:

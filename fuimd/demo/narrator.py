@@ -3,12 +3,16 @@
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from fuimd.display.stories import Story, news, stories_of
-from fuimd.display.tables import BOLD, DIM, show_bundles, show_rows, styled
-from fuimd.model.result import Bundle, FuzzyItem
+from fuimd.display.sentences import ITEMSETS_TITLE, itemsets_legend
+from fuimd.display.stories import Story, stories_of
+from fuimd.display.tables import BOLD, DIM, show_bundles, show_rows, show_text, styled
+from fuimd.model.alert import OPENING, Kind, kind_of
+from fuimd.model.records import bundle_of
+from fuimd.model.result import FuzzyItem
 from fuimd.model.text import counted, printable
 
 _THANKSGIVING = "2017-11-24T00:00:00Z"
+_NEW = {"drop": "stopped", "rise": "new story", "price_cut": "price cut"}
 _BUNDLES_SHOWN, _ITEMSETS_SHOWN = 10, 12
 
 
@@ -17,7 +21,8 @@ class _Alert(NamedTuple):
     story: str
     items: tuple[FuzzyItem, ...]
     summary: str
-    extra_utility: float
+    kind: Kind
+    extra_joint_utility: float
 
 
 class Narrator:
@@ -43,8 +48,9 @@ class Narrator:
         if (record := self._round) and record["together"]:
             end = record["window"]["end"].removesuffix("T00:00:00Z")
             print("\n" + styled(f"Bought together in the window that ends on {end}", BOLD))
-            show_bundles(list(map(_bundle, record["together"][:_BUNDLES_SHOWN])))
-            print("\n" + styled("Earning most, whether by chance or not", BOLD))
+            show_bundles(list(map(bundle_of, record["together"][:_BUNDLES_SHOWN])))
+            print("\n" + styled(ITEMSETS_TITLE, BOLD))
+            show_text(itemsets_legend(), DIM)
             show_rows(
                 (printable(", ".join(map(str, _items(each)))), each["utility"], each["baskets"])
                 for each in record["itemsets"][:_ITEMSETS_SHOWN]
@@ -52,23 +58,22 @@ class Narrator:
 
     def _tell_round(self, day: str, records: list[dict[str, Any]]) -> None:
         before = stories_of(self._open.values())
-        new = {each["id"] for each in records if each["state"] == "emerging"}
+        new = {each["id"] for each in records if each["state"] in OPENING}
         for each in records:
             if each["id"] in new:
-                alert = _Alert(
-                    each["id"], each["story"], _items(each), each["summary"], each["extra_utility"]
-                )
-                self._open[alert.id] = alert
+                kind = kind_of(each["rise"], each["price_ratio"])
+                told = each["summary"], kind, each["extra_joint_utility"]
+                self._open[each["id"]] = _Alert(each["id"], each["story"], _items(each), *told)
             else:
                 self._open.pop(each["id"], None)
         self._alerts += len(new)
         now = stories_of(self._open.values())
         for story in now:
             if joined := [each for each in story.alerts if each.id in new]:
-                _heading(day, "grows" if story.id in self._stories else "new story", story, BOLD)
+                _heading(day, "grows" if story.id in self._stories else _NEW[story.kind], story, BOLD)
                 self._stories.add(story.id)
                 for alert in joined:
-                    print("   ", printable(news(alert.items, alert.summary, alert.extra_utility)), flush=True)
+                    print("   ", printable(alert.summary), flush=True)
         for story in before:
             if all(story.id != each.id for each in now):
                 _heading(day, "over", story, DIM)
@@ -80,8 +85,3 @@ def _heading(day: str, word: str, story: Story[_Alert], style: int) -> None:
 
 def _items(record: dict[str, Any]) -> tuple[FuzzyItem, ...]:
     return tuple(FuzzyItem(each["item"], each["region"], each.get("name")) for each in record["items"])
-
-
-def _bundle(record: dict[str, Any]) -> Bundle:
-    quantities = tuple(each.get("quantity") for each in record["items"])
-    return Bundle._make([_items(record), *(record[field] for field in Bundle._fields[1:-1]), quantities])

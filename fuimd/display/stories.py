@@ -1,10 +1,11 @@
 """Alerts of one cause, told as one story."""
 
 from collections.abc import Iterable, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar, get_args
 
-from fuimd.display.sentences import money
-from fuimd.model.result import FuzzyItem, bundle_text
+from fuimd.display.sentences import goods
+from fuimd.model.alert import Kind
+from fuimd.model.result import FuzzyItem
 
 _HEADED_BY = 3
 
@@ -19,9 +20,9 @@ class Told(Protocol):
     @property
     def items(self) -> tuple[FuzzyItem, ...]: ...
     @property
-    def summary(self) -> str: ...
+    def kind(self) -> Kind: ...
     @property
-    def extra_utility(self) -> float: ...
+    def extra_joint_utility(self) -> float: ...
 
 
 Each = TypeVar("Each", bound=Told)
@@ -30,12 +31,12 @@ Each = TypeVar("Each", bound=Told)
 class Story(NamedTuple, Generic[Each]):
     id: str
     alerts: list[Each]
-    """By falling extra utility."""
+    """The most pressing kind first, and then by the money at stake."""
 
     @property
-    def extra_utility(self) -> float:
-        """Its strongest alert's. A sum would count an item again for each bundle that it is in."""
-        return self.alerts[0].extra_utility
+    def kind(self) -> Kind:
+        """It is a price cut only if each of its alerts is one."""
+        return self.alerts[0].kind
 
     @property
     def headline(self) -> str:
@@ -51,12 +52,12 @@ class Story(NamedTuple, Generic[Each]):
 
 
 def stories_of(alerts: Iterable[Each]) -> list[Story[Each]]:
-    """The story with the most extra utility comes first."""
+    """Drops come first, and price cuts last. Within each kind, the most money comes first."""
     by_story: dict[str, list[Each]] = {}
-    for alert in sorted(alerts, key=lambda each: -each.extra_utility):
+    for alert in sorted(alerts, key=lambda each: _rank([each])):
         by_story.setdefault(alert.story or alert.id, []).append(alert)
     stories = [Story(story, members) for story, members in by_story.items()]
-    return sorted(stories, key=lambda story: -sum(each.extra_utility for each in story.alerts))
+    return sorted(stories, key=lambda story: _rank(story.alerts))
 
 
 def open_stories(alerts: Iterable[tuple[str | None, Each]]) -> list[tuple[str | None, Story[Each]]]:
@@ -65,14 +66,9 @@ def open_stories(alerts: Iterable[tuple[str | None, Each]]) -> list[tuple[str | 
     for key, alert in alerts:
         by_key.setdefault(key, []).append(alert)
     stories = [(key, story) for key, own in by_key.items() for story in stories_of(own)]
-    return sorted(stories, key=lambda pair: -sum(each.extra_utility for each in pair[1].alerts))
+    return sorted(stories, key=lambda pair: _rank(pair[1].alerts))
 
 
-def goods(items: Sequence[FuzzyItem]) -> str:
-    return " + ".join(each.name or each.item for each in items)
-
-
-def news(items: Sequence[FuzzyItem], summary: str, extra_utility: float = 0.0) -> str:
-    """An alert's summary with plain names for a subject, and what the rise is worth."""
-    worth = f" It earns {money(extra_utility)} more than usual." if extra_utility > 0 else ""
-    return goods(items) + summary.removeprefix(bundle_text(items)) + worth
+def _rank(alerts: Sequence[Told]) -> tuple[int, float]:
+    kind, money = alerts[0].kind, sum(each.extra_joint_utility for each in alerts)
+    return get_args(Kind).index(kind), money if kind == "drop" else -money

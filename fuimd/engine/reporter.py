@@ -8,6 +8,8 @@ from functools import partial
 from typing import Self
 
 from fuimd.alerts.detector import Detector
+from fuimd.alerts.till import Lines
+from fuimd.alerts.wording import Measure
 from fuimd.engine.due import Due
 from fuimd.engine.state import KeyState
 from fuimd.engine.window_rules import WindowRules
@@ -15,7 +17,6 @@ from fuimd.miner.carry import Carry
 from fuimd.miner.search import Miner
 from fuimd.model.alert import Alert
 from fuimd.model.result import Round, advice
-from fuimd.model.units import DAY
 from fuimd.settings.schema import Settings
 from fuimd.together.carried.carry import BundleCarry
 from fuimd.together.finder import Finder
@@ -49,6 +50,7 @@ class _Carried:
     bundles: BundleCarry
     itemsets: Carry = field(default_factory=Carry)
     baseline: RunningTotals = field(default_factory=RunningTotals)
+    lines: Lines = field(default_factory=Lines)
 
     def baseline_tally(self, snapshot: Snapshot) -> Tally:
         """Running totals pay where the window moves by little, which a short round shows."""
@@ -75,11 +77,17 @@ class Reporter:
 
     @classmethod
     def of(
-        cls, settings: Settings, rules: WindowRules, miner: Miner, finder: Finder, state: Iterable[KeyState]
+        cls,
+        settings: Settings,
+        rules: WindowRules,
+        miner: Miner,
+        finder: Finder,
+        state: Iterable[KeyState],
+        *,
+        in_units: bool = False,
     ) -> Self:
-        # A lunchtime bundle is absent each evening, which is no sign that it has faded.
-        patience = max(DAY - rules.window.size, 0) if rules.season else None
-        detector = Detector(settings.alert_growth, settings.alert_p_value, patience)
+        measure: Measure = "units" if in_units else "table" if settings.prices else "sales"
+        detector = Detector(settings, rules.every, rules.rhythm, finder.names, measure)
         return cls(miner, finder, detector if rules.baseline else None, rules.max_groups, state)
 
     def state(self) -> list[KeyState]:
@@ -110,7 +118,7 @@ class Reporter:
         if self._detector is not None:
             usual = carried.baseline_tally(due.snapshot)
             alerts, open_alerts = self._detector.review(
-                found, findings.for_alerts, due.snapshot, usual, open_alerts
+                found, findings.for_alerts, due.snapshot, usual, carried.lines, open_alerts
             )
         if result.baskets and (due.key is None or carried.itemsets.is_worth_keeping):
             self._carried[due.key] = carried

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
+from fuimd.alerts.drops import LEAST_WEEKS
+from fuimd.alerts.stretches import Rhythm, Stretch
 from fuimd.engine.local_clock import LocalClock
 from fuimd.model.errors import SettingsError
 from fuimd.model.units import DAY, HOUR, MINUTE, SECOND, WEEK, duration_text
@@ -57,13 +59,22 @@ class WindowRules:
         daily = every.timed and every.size >= DAY
         if settings.day_start is not None and daily and every.size % DAY:
             raise SettingsError(f"--day-start needs an --every of whole days, not {every}")
-        return cls(
+        rules = cls(
             window, every, baseline.size, settings.grace + (settings.assemble or 0),
             settings.idle_timeout or _IDLE_TIMEOUT,
             settings.group_by, settings.max_groups, season if baseline.size else None,
             settings.day_start if daily else None, LocalClock(settings.timezone), settings.wait_for_store,
             settings.idle_timeout > 0,
         )  # fmt: skip
+        if settings.drops and (lacking := rules.why_no_drops()):
+            raise SettingsError(f"--drops on needs {lacking}")
+        return rules
+
+    @property
+    def period(self) -> int | None:
+        """How far apart the window's like stretches lie in its baseline, if it holds any."""
+        is_weeks = self.window.timed and not self.window.size % WEEK and self.baseline >= self.window.size
+        return self.season or (self.window.size if is_weeks else None)
 
     def end_after(self, time: int) -> int:
         """The first round's end after a time."""
@@ -94,6 +105,21 @@ class WindowRules:
             for shift, (following, own) in zip(shifts, pairwise(starts), strict=True)
         ]
 
+    def rhythm(self, end: int) -> Rhythm | None:
+        """The stretches of the window that ends here. Without a period, it is only compared whole."""
+        if (period := self.period) is None:
+            return None
+        shifts = range(period, self.baseline + 1, period)
+
+        def between(start: int, end: int) -> Stretch:
+            earlier = ((self.local.earlier(start, each), self.local.earlier(end, each)) for each in shifts)
+            # An hour that the clocks skipped in an earlier week has no length.
+            return Stretch((start, end), tuple((min(each), each[1]) for each in earlier))
+
+        steps = -(-self.window.size // self.every.size)
+        starts = [self._before(end, self.every.size << power) for power in range((steps - 1).bit_length())]
+        return Rhythm([between(start, end) for start in starts], between, period)
+
     def kept_from(self, end: int) -> int:
         """No round from this one on needs a basket from before this position."""
         if self.season is None:
@@ -111,6 +137,19 @@ class WindowRules:
             f"--window {window} is not a whole number of weeks, so alerts will take lunchtimes and "
             f"weekends for news; {remedy}, or --baseline off"
         ]
+
+    def why_no_drops(self) -> str | None:
+        """What these rules lack for alerts on drops, if anything."""
+        if not self.baseline:
+            return "alerts, which --baseline off turns off"
+        if not (self.season or (self.window.timed and self.window.size % WEEK == 0)):
+            return (
+                "a window of whole weeks, such as 7d, or a time window with --season: "
+                f"under --window {self.window} alone, each evening would look like a drop"
+            )
+        if self.baseline < (least := LEAST_WEEKS * (self.season or self.window.size)):
+            return f"--baseline {duration_text(least)} or more, not {duration_text(self.baseline)}"
+        return None
 
     def _before(self, position: int, size: int) -> int:
         if self.day_start is None or not self.window.timed or not size:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from fuimd.model.notebook import ShownAsTable
 from fuimd.model.records import VERSION, item_record, itemset_record, window_record
 from fuimd.model.result import FuzzyItem, Itemset, WindowBounds
 from fuimd.model.units import iso_time
 
 State = Literal["emerging", "faded", "stopped", "resumed"]
+OPENING = ("emerging", "stopped")
 Kind = Literal["drop", "rise", "price_cut"]
 """The most pressing comes first. A rise that no price explains is better news than a price cut."""
 RiseIn = Literal["shoppers", "quantity"]
@@ -32,7 +34,7 @@ class Evidence(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alert:
+class Alert(ShownAsTable):
     """Goods that began to sell clearly faster than usual, or that stopped selling, or the end of either."""
 
     id: str
@@ -80,13 +82,17 @@ class Alert:
     @property
     def opens(self) -> bool:
         """Whether it is news of a beginning. The alert that ends it has the same id."""
-        return self.state in ("emerging", "stopped")
+        return self.state in OPENING
 
     @property
     def kind(self) -> Kind:
-        if self.rise is None:
-            return "drop"
-        return "price_cut" if self.price_ratio is not None and self.price_ratio <= PRICE_CUT else "rise"
+        return kind_of(self.rise, self.price_ratio)
+
+
+def kind_of(rise: RiseIn | None, price_ratio: float | None) -> Kind:
+    if rise is None:
+        return "drop"
+    return "price_cut" if price_ratio is not None and price_ratio <= PRICE_CUT else "rise"
 
 
 def alert_record(alert: Alert) -> dict[str, Any]:

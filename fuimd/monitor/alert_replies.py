@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fuimd.display.stories import news, open_stories
+from fuimd.display.stories import open_stories
 from fuimd.model.alert import alert_record
 from fuimd.model.units import iso_time
 from fuimd.monitor.board import Board
@@ -21,6 +21,9 @@ def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
             "summary": alert.summary,
             "story": alert.story or alert.id,
             "extra_utility": alert.extra_utility,
+            "kind": alert.kind,
+            "extra_joint_utility": alert.extra_joint_utility,
+            "stores": alert.stores,
         }
         for each, alert in board.open_alerts()
         if key in (None, each) and matches(alert.items, search)
@@ -30,13 +33,11 @@ def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
         {
             "id": story.id,
             "key": each,
+            "kind": story.kind,
             "headline": story.headline,
             "since": min((iso_time(one.time) for one in story.alerts if one.time is not None), default=None),
             "round": min(one.round for one in story.alerts),
-            "news": [
-                news(one.items, one.latest or one.summary, one.extra_utility)
-                for one in story.alerts[:MAX_ROWS]
-            ],
+            "news": [one.news for one in story.alerts[:MAX_ROWS]],
         }
         for each, story in open_stories(pair for pair in board.open_alerts() if key in (None, pair[0]))
         if any(matches(alert.items, search) for alert in story.alerts)

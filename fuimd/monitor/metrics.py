@@ -3,6 +3,7 @@
 import heapq
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from operator import attrgetter
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -11,9 +12,11 @@ from prometheus_client.registry import Collector
 
 from fuimd import __version__
 from fuimd.daemon.status import Status
-from fuimd.display.stories import news, open_stories
+from fuimd.display.sentences import goods
+from fuimd.display.stories import open_stories
 from fuimd.engine.clocks.health import Trouble
 from fuimd.messages.message import OUTCOMES
+from fuimd.model.alert import State
 from fuimd.model.catalogue import EXCLUDED, NO_CATEGORY, NO_PRICE, NOT_BOUGHT
 from fuimd.model.result import FuzzyItem, IncompleteReason, bundle_text
 from fuimd.model.text import printable
@@ -23,7 +26,7 @@ TOP_BUNDLES = 20
 LABELLED_ALERTS = 50
 LABELLED_STORES = 50
 STORY_MEMBERS = 10
-_LABEL_LENGTH = 200
+_LABEL_LENGTH, _NEWS_LENGTH = 200, 1000
 _REFUSALS = ("not_json", "invalid", "too_large", "too_many_groups", "wrong_clock", "late")
 _LEFT_OUT = {EXCLUDED: "excluded", NO_PRICE: "no_price", NO_CATEGORY: "no_category", NOT_BOUGHT: "not_bought"}
 
@@ -41,7 +44,8 @@ class _Metrics(Collector):
 
     def collect(self) -> Iterable[Metric]:
         with self._board.lock:
-            return [*self._intake(), *self._stores(), *self._operations(), *self._rounds(), *self._business()]
+            parts = self._intake, self._stores, self._operations, self._rounds, self._business, self._alerts
+            return [metric for part in parts for metric in part()]
 
     def _intake(self) -> Iterator[Metric]:
         status, size = self._status, self._status.size
@@ -51,6 +55,9 @@ class _Metrics(Collector):
         yield _counters("dead_letters", "Messages sent to the dead-letter topic.", "reason", refusals)
         left_out = {label: status.lines_left_out[reason] for reason, label in _LEFT_OUT.items()}
         yield _counters("lines_left_out", "Lines left out of baskets, recovery included.", "reason", left_out)
+        subtotals = self._board.factory.decoder.subtotals.counts
+        text = "Orders that state a subtotal, by whether their lines add up to it."
+        yield _counters("order_subtotals", text, "result", subtotals)
         lags = {(str(partition),): lag for partition, lag in status.lag.items()}
         yield _gauges("consumer_lag_messages", "Offsets not yet taken in.", ["partition"], lags)
         behind = None if status.event_time is None else time.time() - status.event_time / 1000
@@ -110,7 +117,7 @@ class _Metrics(Collector):
         yield _counter("nodes_pruned", "Itemsets whose extensions a bound ruled out.", counts["pruned"])
 
     def _business(self) -> Iterator[Metric]:
-        board, views = self._board, self._board.views
+        views = self._board.views
         total = sum(view.header["total_utility"] for view in views.values())
         yield _gauge("window_utility", "Total utility of the last rounds' windows.", total)
         yield _gauge("itemsets", "Itemsets in the last rounds.", sum(view.found for view in views.values()))
@@ -118,44 +125,86 @@ class _Metrics(Collector):
         top = heapq.nlargest(TOP_BUNDLES, candidates, key=lambda pair: pair[1].utility)
         labels = ["key", "bundle"]
         utilities = {_labels(key, each.items): each.utility for key, each in reversed(top)}
-        yield _gauges("top_bundle_utility", f"Utility of the {TOP_BUNDLES} best bundles.", labels, utilities)
+        yield _gauges(
+            "top_bundle_utility", f"Fuzzy utility of the {TOP_BUNDLES} best bundles.", labels, utilities
+        )
         baskets = {_labels(key, each.items): each.baskets for key, each in reversed(top)}
         yield _gauges("top_bundle_baskets", "Baskets of the same bundles.", labels, baskets)
         listed = ((key, each) for key, view in views.items() for each in view.together[:TOP_BUNDLES])
         together = heapq.nlargest(TOP_BUNDLES, listed, key=lambda pair: pair[1].utility)[::-1]
         for name, field, text in (
-            ("utility", "utility", f"Utility of the {TOP_BUNDLES} best bundles that are bought together."),
+            (
+                "utility",
+                "utility",
+                f"Fuzzy utility of the {TOP_BUNDLES} best bundles that are bought together.",
+            ),
             ("baskets", "joint_baskets", "The baskets in which their items meet."),
+            ("joint_utility", "joint_utility", "What their items earn in those baskets."),
             ("lift", "lift", "How many times as often as by chance they meet."),
         ):
-            values = {_labels(key, each.items): getattr(each, field) for key, each in together}
-            yield _gauges(f"together_{name}", text, labels, values)
-        warming = sum(view.header["alerting"] == "warming_up" for view in views.values())
+            # A round that was restored from 0.2.0 lacks the till's figures.
+            known = ((key, each) for key, each in together if getattr(each, field) is not None)
+            values = {_named(key, each.items): getattr(each, field) for key, each in known}
+            yield _gauges(f"together_{name}", text, [*labels, "goods"], values)
+        rates = {
+            (*_named(key, each.items), _label(goods([item]))): each.joint_baskets / own
+            for key, each in together
+            for item, own in zip(each.items, each.item_baskets or (), strict=False)
+        }
+        text = "The part of each item's baskets that hold the whole bundle."
+        yield _gauges("together_attach_ratio", text, [*labels, "goods", "item"], rates)
+
+    def _alerts(self) -> Iterator[Metric]:
+        board, every = self._board, self._board.open_alerts()
+        warming = sum(view.header["alerting"] == "warming_up" for view in board.views.values())
         yield _gauge("windows_warming_up", "Windows with too little baseline for alerts.", warming)
-        states = {each: board.counts[each] for each in ("emerging", "faded")}
+        states = {each: board.counts[each] for each in get_args(State)}
         yield _counters("alerts", "Alerts published.", "state", states)
-        alerts = board.open_alerts()
-        yield _gauge("open_alerts", "Bundles that have emerged and not faded.", len(alerts))
-        named = {(*_labels(key, each.items), each.id): 1 for key, each in alerts[:LABELLED_ALERTS]}
-        yield _gauges("emerging_bundle", f"The {LABELLED_ALERTS} newest open alerts.", [*labels, "id"], named)
-        heads, members = {}, {}
-        for key, story in open_stories(alerts)[:LABELLED_ALERTS]:
-            which = _label(key or ""), story.id
-            heads[*which, _label(story.headline)] = story.extra_utility
-            for each in story.alerts[:STORY_MEMBERS]:
-                members[*which, _label(news(each.items, each.latest or each.summary))] = each.extra_utility
-        text = f"What each of the {LABELLED_ALERTS} strongest open stories earns above its usual."
-        yield _gauges("story_extra_utility", text, ["key", "story", "headline"], heads)
-        text = f"The same for each story's {STORY_MEMBERS} strongest alerts."
-        yield _gauges("story_alert_extra_utility", text, ["key", "story", "news"], members)
+        rises = [(key, each) for key, each in every if each.kind != "drop"]
+        yield _gauge("open_alerts", "Bundles that have emerged and not faded.", len(rises))
+        yield _gauge(
+            "open_drops", "Items that have stopped selling and not resumed.", len(every) - len(rises)
+        )
+        named = {(*_named(key, each.items), each.id): 1 for key, each in rises[:LABELLED_ALERTS]}
+        text = f"The {LABELLED_ALERTS} newest open alerts on rises."
+        yield _gauges("emerging_bundle", text, ["key", "bundle", "goods", "id"], named)
+        # A story has its strongest alert's figure, since a sum would count an item for each bundle it is in.
+        for field, alerts, strongest, what in (
+            ("extra_utility", rises, max, "The fuzzy utility above its usual"),
+            ("extra_joint_utility", every, _farthest, "The till's money above its usual, or under it,"),
+        ):
+            heads, members, value = {}, {}, attrgetter(field)
+            for key, story in open_stories(alerts)[:LABELLED_ALERTS]:
+                which = _label(key or ""), story.id
+                heads[*which, story.kind, _label(story.headline)] = strongest(map(value, story.alerts))
+                for each in story.alerts[:STORY_MEMBERS]:
+                    members[*which, _news_label(each.news)] = value(each)
+            text = f"{what} of each of the first {LABELLED_ALERTS} open stories."
+            yield _gauges(f"story_{field}", text, ["key", "story", "kind", "headline"], heads)
+            text = f"The same for each story's first {STORY_MEMBERS} alerts."
+            yield _gauges(f"story_alert_{field}", text, ["key", "story", "news"], members)
+
+
+def _farthest(amounts: Iterable[float]) -> float:
+    return max(amounts, key=abs)
 
 
 def _labels(key: str | None, items: tuple[FuzzyItem, ...]) -> tuple[str, ...]:
     return _label(key or ""), _label(bundle_text(items))
 
 
+def _named(key: str | None, items: tuple[FuzzyItem, ...]) -> tuple[str, ...]:
+    return *_labels(key, items), _label(goods(items))
+
+
 def _label(text: str) -> str:
     return printable(text)[:_LABEL_LENGTH]
+
+
+def _news_label(text: str) -> str:
+    """A text that is too long ends with a whole word, so that no number is cut to another."""
+    text = printable(text)
+    return text if len(text) <= _NEWS_LENGTH else text[:_NEWS_LENGTH].rsplit(" ", 1)[0] + "…"
 
 
 def _counter(name: str, text: str, value: float) -> Metric:

@@ -6,9 +6,9 @@ from fractions import Fraction
 import pytest
 
 import fuimd
-from fuimd.alerts.causes import Comparison
-from fuimd.alerts.detector import MAX_MEMBERS
+from fuimd.alerts.causes import WholeWindow
 from fuimd.alerts.evidence import Rise, joins_more_often
+from fuimd.alerts.rises import MAX_MEMBERS
 from fuimd.model.units import DAY, iso_time
 from tests import naive
 from tests.samples import START, basket
@@ -81,7 +81,7 @@ def test_the_evidence_is_exact_and_counts_the_time_under_the_threshold():
         expected = naive.all_itemsets(stream[first * PER_DAY : last * PER_DAY])[key]
         assert (utility, count, total) == (float(expected[0]), expected[1], (last - first) * PER_DAY)
     assert alert.growth == round(4 * alert.baskets / alert.baseline_baskets, 3)
-    assert alert.summary.startswith(f"{{p1.Low, p2.Low}} is selling {alert.growth:.1f} times as often")
+    assert alert.summary.startswith(f"p1 + p2 is selling {alert.growth:.1f} times as often")
 
 
 def test_it_is_silent_and_says_so_until_the_baseline_is_whole():
@@ -160,14 +160,13 @@ def test_utilities_beyond_64_bits_of_millionths_are_right():
 
 
 def test_a_kit_of_many_parts_is_one_alert_for_a_bounded_effort(monkeypatch):
-    rises, members = Comparison.rises, []
+    rises, members = WholeWindow._count, []
 
     def counting(self, bundles):
-        bundles = list(bundles)
         members.extend(map(len, bundles))
         return rises(self, bundles)
 
-    monkeypatch.setattr(Comparison, "rises", counting)
+    monkeypatch.setattr(WholeWindow, "_count", counting)
     kit = basket(*(f"part{number}" for number in range(100)))
     stream = [kit if number >= 400 and number % 4 == 0 else basket("tea") for number in range(500)]
     (alert,), _ = play(stream, window=100, every=100, min_utility=25 * 98, max_length=0, together=0)

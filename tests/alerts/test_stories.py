@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 import fuimd
-from fuimd.alerts.detector import OpenAlert
+from fuimd.alerts.open_alert import OpenAlert
 from fuimd.display.stories import stories_of
 from tests import naive
 from tests.alerts.test_detector import PER_DAY, planted, play, season, story

@@ -97,10 +97,13 @@ def test_a_story_is_one_message_and_operators_get_their_own(new_job, prometheus,
     assert (receiver, title.partition(": ")[0]) == ("merchandising", "Selling faster than usual")
     assert "turkey" in title
     assert len(text.strip().splitlines()) == len(job.alerts()) > 1
-    assert all(" baskets, " in line and "more than usual" in line for line in text.strip().splitlines())
+    assert all(
+        " baskets in the " in line and line.count("more than usual") == 1
+        for line in text.strip().splitlines()
+    )
 
     job.send(stream[5700:6500])
-    wait_for(lambda: query('fuimd_story_alert_extra_utility{news=~".*gravy.*"}'), "the story to grow")
+    wait_for(lambda: query('fuimd_story_alert_extra_joint_utility{news=~".*gravy.*"}'), "the story to grow")
     assert len({each["story"] for each in job.alerts()}) == 1
     flood = [
         {**each, "items": [{"item": str(n), "quantity": 1, "amount": 500} for n in range(16)]}

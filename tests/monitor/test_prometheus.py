@@ -49,7 +49,8 @@ def test_metrics_rules_and_every_dashboard_query(new_job, prometheus):
     assert len(expressions) > 25
     for expression in expressions:
         results = query(expression.replace("$job", "fuimd").replace("$__rate_interval", "1m"))
-        assert results or "< 365 * 86400" in expression, expression  # These sales are too old for a lag.
+        # These sales are too old for a lag, and test_drops_and_price_cuts_reach_the_dashboard has the rest.
+        assert results or re.search('< 365 . 86400|kind="(drop|price_cut)"', expression), expression
         assert all(each["value"][1] != "NaN" for each in results), expression
 
     job.send(stream[5700:])

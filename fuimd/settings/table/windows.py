@@ -63,4 +63,8 @@ class WindowsSettings:
         "How many times its baseline share of baskets a bundle must reach.")
     alert_p_value: float = setting(
         ALERTS, v.number(0, 1), "1e-6", "P", "How unlikely the rise must be by chance alone.")
+    drops: bool | None = setting(
+        ALERTS, v.switch, None, "on|off",
+        "Also alert when an item stops selling, with the states stopped and resumed. "
+        "It needs a window of whole weeks, or --season. Default: off, but on in the demo.")
     # fmt: on
