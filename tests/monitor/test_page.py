@@ -50,7 +50,7 @@ def test_bundles_alerts_and_search_with_markup_as_text(page):
         expect(first).to_contain_text(f"{MARKUP}Middle")
         expect(page.locator("#legend")).to_contain_text("It is not the till's figure.")
         expect(page.locator("#open li")).to_contain_text([MARKUP])
-        expect(page.locator("#recent")).to_contain_text(f"{{{MARKUP}.Middle}} is new")
+        expect(page.locator("#recent")).to_contain_text(f"{MARKUP} has taken off")
         expect(page.locator("#regions")).to_contain_text("Lowunder 6, fully up to 1Middlebetween")
         expect(page.locator("#health")).to_contain_text("6,000")
         assert page.locator("main img").count() == 0
