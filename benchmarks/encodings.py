@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.feed import factory_of, years
-from benchmarks.intake import daemon_rate
+from benchmarks.intake_rate import rates
 from benchmarks.report import Table
 from benchmarks.serializers import avro_writer, protobuf_writer
 from benchmarks.workloads import Workloads
@@ -52,7 +52,8 @@ def run(workloads: Workloads) -> None:
 
         def rate(options: dict[str, str]) -> float:
             baskets = _BASKETS // 5 if "transform" in options else _BASKETS
-            return daemon_rate(broker.address, next(groups), baskets, time.process_time, **options)
+            job = {"bootstrap_servers": broker.address, "group_id": next(groups), **options}
+            return rates(baskets, job, time.process_time)[0]
 
         turns = [list(map(rate, feeds.values())) for _ in range(_TURNS)]
     table = Table("Intake by encoding", "messages", "baskets a CPU second", "ratio to JSON", "its range")

@@ -1,14 +1,14 @@
-"""The grocery year as an endless stream, and an intake to put it through."""
+"""The grocery year as an endless stream, and a pipeline to put it through."""
 
 import itertools
 from collections.abc import Iterator
 from typing import Any
 
 from fuimd.demo.grocery import grocery_table
+from fuimd.engine.batch import Row
 from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.intake.base import Intake
-from fuimd.messages.message import Message
+from fuimd.engine.pipeline import Pipeline
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import DAY
@@ -28,11 +28,11 @@ def factory_of(**options: Any) -> EngineFactory:
     return EngineFactory(make_settings(**options), Catalogue())
 
 
-def take_in(intake: Intake, baskets: Iterator[Basket], count: int) -> list[Due]:
+def take_in(pipeline: Pipeline, baskets: Iterator[Basket], count: int) -> list[Due]:
     """Return the last step's rounds, unmined."""
     last: list[Due] = []
     for basket in itertools.islice(baskets, count):
-        intake.add(Message(0, 0, basket), None)
-        while dues := intake.next_due(None):
+        may_be_due = pipeline.offer(Row.of(basket))
+        while may_be_due and (dues := pipeline.due(None)):
             last = dues
     return last

@@ -7,10 +7,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,29 +17,30 @@ from unittest import mock
 from kafka import KafkaConsumer
 
 from benchmarks.feed import factory_of, take_in, years
+from benchmarks.intake_rate import rates
+from benchmarks.releases import ROOT, run_in, source_of
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
 from deploy.kafka.broker import Broker
 from fuimd.daemon.input.fetcher import Fetcher
-from fuimd.daemon.status import Status
-from fuimd.daemon.supervisor import Daemon
-from fuimd.engine.kept.journal import Journal
-from fuimd.engine.streams.stream import Stream
+from fuimd.engine.pipeline import Pipeline
+from fuimd.engine.stream import Stream
 from fuimd.engine.warm import warm_up_engine
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.sender import send_all
 from fuimd.messages.encoder import basket_message
-from fuimd.monitor.board import Board
 from fuimd.window.sliding import Window
 
-_BASKETS = 400_000
+_BASKETS = 300_000
 _STEP = 5000
+_TURNS = 3
 _BY_TIME = {"window": "3650d", "every": "3650d"}
 _JOBS: dict[str, dict[str, Any]] = {
     "a count window": {},
     "a time window": _BY_TIME,
     "a time window over 4 partitions": {**_BY_TIME, "input_topic": "spread", "idle_timeout": "1s"},
     "a time window per store": {**_BY_TIME, "group_by": "store"},
+    "a time window, with revisions": {**_BY_TIME, "input_topic": "revised"},
 }
 
 
@@ -50,27 +50,50 @@ def _bare_rate(address: str) -> float:
     )
 
 
-def daemon_rate(
-    address: str,
-    group: str,
-    baskets: int = _BASKETS,
-    clock: Callable[[], float] = time.perf_counter,
-    **options: Any,
-) -> float:
-    factory = factory_of(
-        bootstrap_servers=address, group_id=group, **{"window": 100_000, "every": 10**9} | options
-    )
-    status, stop = Status(), threading.Event()
-    thread = threading.Thread(target=Daemon(factory, status, Board(factory)).run, args=(stop,))
-    thread.start()
-    seen: dict[int, float] = {}
-    while max(seen, default=0) < baskets - _STEP and thread.is_alive():
-        seen.setdefault(status.outcomes["accepted"], clock())
-        time.sleep(0.03)
-    stop.set()
-    thread.join()
-    _, first, *_, last, _ = seen
-    return (last - first) / (seen[last] - seen[first])
+def _with_revisions(messages: list[bytes]) -> Iterator[tuple[None, bytes]]:
+    """Every order has a revision, and every tenth message updates the order of two days before."""
+    for number, message in enumerate(messages):
+        yield None, b'{"revision":1,' + message[1:]
+        if number % 9 == 0 and number >= 900:
+            yield None, b'{"revision":2,' + messages[number - 900][1:]
+
+
+def _from_the_broker(before: Path) -> None:
+    messages = [(each.store, basket_message(each)) for each in itertools.islice(years(), _BASKETS)]
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+        clients = Clients(factory_of(bootstrap_servers=broker.address).settings)
+        with contextlib.closing(clients.admin()) as admin:
+            admin.create_topics({"spread": {"num_partitions": 4}})
+        for topic in ("baskets", "spread"):
+            send_all(clients, topic, messages)
+        send_all(
+            clients, "revised", itertools.islice(_with_revisions([each for _, each in messages]), _BASKETS)
+        )
+        jobs = (
+            {"bootstrap_servers": broker.address, "group_id": f"g{number}"} for number in itertools.count()
+        )
+        bare, pairs = [], {name: list[list[list[float]]]() for name in _JOBS}
+        for _ in range(_TURNS):
+            bare.append(_bare_rate(broker.address))
+            for name, options in _JOBS.items():
+                pairs[name].append(
+                    [
+                        run_in(each, "intake_rate.py", _BASKETS, next(jobs) | options)
+                        for each in (before, ROOT)
+                    ]
+                )
+        steps = _profile(next(jobs) | _JOBS["a time window over 4 partitions"])
+    table = Table(
+        "Baskets a second from the broker, between rounds", "job", "0.2.0", "now", "ratio", "its range",
+        "ratio by processor time",
+    )  # fmt: skip
+    table.row("kafka-python and msgspec alone", "", statistics.median(bare), "", "", "")
+    for name, turns in pairs.items():
+        ratios, by_processor = ([now[clock] / old[clock] for old, now in turns] for clock in (0, 1))
+        medians = (statistics.median(each[side][0] for each in turns) for side in (0, 1))
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        table.row(name, *medians, statistics.median(ratios), spread, statistics.median(by_processor))
+    Table("Where the job over 4 partitions spends its time", *steps).row(*steps.values())
 
 
 def _timed(owner: type, name: str, spent: Counter[str]) -> Any:
@@ -86,24 +109,21 @@ def _timed(owner: type, name: str, spent: Counter[str]) -> Any:
     return mock.patch.object(owner, name, call)
 
 
-def _profile(address: str) -> dict[str, str]:
+def _profile(job: dict[str, Any]) -> dict[str, str]:
     """Each step's share of the processor time of the daemon's loop."""
     spent = Counter[str]()
     with (
         _timed(KafkaConsumer, "poll", spent),
         _timed(Fetcher, "fetch", spent),
         _timed(Stream, "advance", spent),
-        _timed(Window, "add", spent),
-        _timed(Window, "slide", spent),
-        _timed(Journal, "write", spent),
+        _timed(Pipeline, "_settle", spent),
     ):
-        daemon_rate(address, "profiled")
+        rates(_BASKETS, job, time.perf_counter)
     steps = {
         "kafka-python's poll": spent["poll"],
         "decode, check and net": spent["fetch"] - spent["poll"],
-        "tell retries, keep time": spent["advance"] - spent["add"] - spent["slide"] - spent["write"],
-        "fuzzify, insert and expire": spent["add"] + spent["slide"],
-        "pack the log": spent["write"],
+        "merge, dedup and watermark": spent["advance"] - spent["_settle"],
+        "pack the changelog, and fuzzify": spent["_settle"],
     }
     return {step: f"{each / sum(steps.values()):.0%}" for step, each in steps.items()}
 
@@ -113,16 +133,16 @@ class _TimedWindow:
         self.size, self.itemsets = size, 0
         self.costs, self.holds, self.snapshots, self.rounds = (list[float]() for _ in range(4))
         self._factory = factory_of(window=size, every=_STEP, baseline="off", min_utility="0.1%", threads=2)
-        self._intake, self._stream = self._factory.intake(), years()
-        take_in(self._intake, self._stream, size + 2 * _STEP)
+        self._pipeline, self._stream = self._factory.pipeline(), years()
+        take_in(self._pipeline, self._stream, size + 2 * _STEP)
 
     def step(self, *, mine: bool) -> None:
         baskets = iter(list(itertools.islice(self._stream, _STEP)))
         started = time.perf_counter()
-        take_in(self._intake, baskets, _STEP - 1)
+        take_in(self._pipeline, baskets, _STEP - 1)
         before_round = time.perf_counter()
         with _timed(Window, "snapshot", spent := Counter[str]()):
-            (due,) = take_in(self._intake, baskets, 1)
+            (due,) = take_in(self._pipeline, baskets, 1)
         self.snapshots.append(spent["snapshot"] / 1e9)
         self.holds.append(time.perf_counter() - before_round)
         self.costs.append((time.perf_counter() - started) / _STEP)
@@ -135,27 +155,9 @@ class _TimedWindow:
 def run(workloads: Workloads) -> None:
     logging.getLogger("fuimd").setLevel(logging.ERROR)
     warm_up_engine()
-    table = Table("Intake from the broker, between rounds", "loop", "baskets a second", "ratio", "its range")
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
-        clients = Clients(factory_of(bootstrap_servers=broker.address).settings)
-        with contextlib.closing(clients.admin()) as admin:
-            admin.create_topics({"spread": {"num_partitions": 4}})
-        for topic in ("baskets", "spread"):
-            baskets = itertools.islice(years(), _BASKETS)
-            send_all(clients, topic, ((each.store, basket_message(each)) for each in baskets))
-        rates: dict[str, list[tuple[float, float]]] = {name: [] for name in _JOBS}
-        for turn, name in enumerate([*_JOBS] * 3 + ["a count window"] * 6):
-            rates[name].append(
-                (_bare_rate(broker.address), daemon_rate(broker.address, f"g{turn}", **_JOBS[name]))
-            )
-        steps = _profile(broker.address)
-    bare = statistics.median(theirs for pairs in rates.values() for theirs, _ in pairs)
-    table.row("kafka-python and msgspec alone", bare, 1.0, "")
-    for name, pairs in rates.items():
-        ratios, spread = [ours / theirs for theirs, ours in pairs], "{:.2f} to {:.2f}".format
-        rate = statistics.median(ours for _, ours in pairs)
-        table.row(f"`fuimd run`, {name}", rate, statistics.median(ratios), spread(min(ratios), max(ratios)))
-    Table("Where intake spends its time", *steps).row(*steps.values())
+    with source_of("0.2.0") as before:
+        if before:
+            _from_the_broker(before)
 
     table = Table(
         "Windows of grocery baskets, at 0.1%, on 2 threads", "window", "µs per basket", "round, seconds",

@@ -32,11 +32,11 @@ def _resident_at_rest() -> int:
 
 def _per_line(options: Any, baskets: int) -> tuple[int, float, float]:
     warm_up_engine()
-    intake, stream = factory_of(**options).intake(), years()
+    pipeline, stream = factory_of(**options).pipeline(), years()
     next(stream)
     before = _resident_at_rest()
-    take_in(intake, stream, baskets)
-    lines = intake.size().lines
+    take_in(pipeline, stream, baskets)
+    lines = pipeline.size().lines
     at_worst = _resident()
     give_back_free_memory()  # As the daemon does twice a minute.
     return lines, (_resident() - before) / lines, (at_worst - before) / lines
@@ -44,11 +44,11 @@ def _per_line(options: Any, baskets: int) -> tuple[int, float, float]:
 
 def _ever_new_names() -> list[float]:
     warm_up_engine()
-    intake, before = factory_of(window=100_000, every=10_000, baseline="off").intake(), _resident()
+    pipeline, before = factory_of(window=100_000, every=10_000, baseline="off").pipeline(), _resident()
     stream = (Basket([f"a{n}", f"b{n}", "milk"], [1, 2, 1], [1, 2, 3], str(n), n) for n in itertools.count())
     sizes = []
     for _ in range(5):
-        take_in(intake, stream, 1_000_000)
+        take_in(pipeline, stream, 1_000_000)
         sizes.append((_resident() - before) / 2**20)
     return sizes
 
@@ -56,15 +56,15 @@ def _ever_new_names() -> list[float]:
 def _stores() -> tuple[int, float, float, float]:
     warm_up_engine()
     factory = factory_of(window="7d", every="1d", group_by="store", min_utility="1%")
-    intake, reporter = factory.intake(), factory.reporter()
+    pipeline, reporter = factory.pipeline(), factory.reporter()
     baskets = list(itertools.islice(years(), 20_000))
     # The chain has a few busy stores and many that are hardly seen; this makes 500 alike.
     for number, basket in enumerate(baskets):
         basket.group = str(number % 500)
     before, stream = _resident_at_rest(), iter(baskets)
-    take_in(intake, stream, 17_000)
+    take_in(pipeline, stream, 17_000)
     started = time.perf_counter()
-    while not (dues := take_in(intake, stream, 1)):
+    while not (dues := take_in(pipeline, stream, 1)):
         started = time.perf_counter()
     closed = time.perf_counter()
     for due in dues:

@@ -1,6 +1,5 @@
-"""A start from the window log, against one that reads the input again."""
+"""A start from the window log, against one with --reread."""
 
-import contextlib
 import itertools
 import logging
 import tempfile
@@ -8,7 +7,6 @@ import threading
 import time
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from benchmarks.feed import factory_of, years
 from benchmarks.report import Table
@@ -25,20 +23,18 @@ from fuimd.monitor.board import Board
 _BASKETS = 1_000_000
 
 
-def _life(group: str, *, with_log: bool, **options: Any) -> Status:
+def _life(group: str, **options: Any) -> Status:
     """Run a daemon until it holds every basket, and stop it cleanly."""
     factory = factory_of(group_id=group, window=_BASKETS // 5, every=10**9, stop_timeout="2m", **options)
     status, stop = Status(), threading.Event()
     thread = threading.Thread(target=Daemon(factory, status, Board(factory)).run, args=(stop,))
-    refused = mock.patch("fuimd.daemon.guarantees.window_log_refusal", return_value="no ACL")
-    with contextlib.nullcontext() if with_log else refused:
-        thread.start()
-        while not (status.ready and status.size.baskets + status.size.baseline_baskets == _BASKETS):
-            if not thread.is_alive():
-                raise RuntimeError("the daemon stopped")
-            time.sleep(0.2)
-        stop.set()
-        thread.join()
+    thread.start()
+    while not (status.ready and status.size.baskets + status.size.baseline_baskets == _BASKETS):
+        if not thread.is_alive():
+            raise RuntimeError("the daemon stopped")
+        time.sleep(0.2)
+    stop.set()
+    thread.join()
     return status
 
 
@@ -54,11 +50,7 @@ def run(workloads: Workloads) -> None:
         send_all(Clients(factory_of(bootstrap_servers=broker.address).settings), "baskets", messages)
         for name, group_by in (("one", None), ("one per store", "store")):
             options = {"bootstrap_servers": broker.address, "group_by": group_by}
-            seconds = []
-            for with_log in (False, True):
-                # The first life fills the windows, and the second recovers them.
-                first, second = (
-                    _life(f"{group_by}-{with_log}", with_log=with_log, **options) for _ in range(2)
-                )
-                seconds.append(second.recovery_seconds)
+            # The first life fills the windows, and the others recover them.
+            first, *later = (_life(str(group_by), reread=each, **options) for each in (False, False, True))
+            seconds = [each.recovery_seconds for each in reversed(later)]
             table.row(name, *seconds, seconds[0] / seconds[1], first.stored_bytes["window_log"] / _BASKETS)

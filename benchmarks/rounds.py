@@ -1,52 +1,40 @@
 """What a round costs: beside the first release, by how much changed, and where parts cannot help."""
 
 import itertools
-import json
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks.feed import factory_of, take_in, years
+from benchmarks.releases import ROOT, run_in, source_of
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
 from fuimd.engine.warm import warm_up_engine
 from fuimd.miner.carry import Carry
 from fuimd.model.basket import Basket
 
-_FIRST_RELEASE = "2ad8c99"
-_ROOT = Path(__file__).parents[1]
 _PLAIN: dict[str, Any] = {"min_utility": "0.1%", "baseline": "off"}
 _SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 1)
 
 
 def _mean_seconds(source: Path, options: dict[str, Any], warm_up: int, rounds: int) -> float:
-    command = [
-        sys.executable,
-        str(_ROOT / "benchmarks/round_times.py"),
-        json.dumps([options, warm_up, rounds]),
-    ]
-    environment = os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
-    return statistics.fmean(json.loads(subprocess.check_output(command, env=environment)))
+    return statistics.fmean(run_in(source, "round_times.py", options, warm_up, rounds))
 
 
 def _beside_the_first_release() -> None:
-    archive = subprocess.run(
-        ["git", "-C", _ROOT, "archive", _FIRST_RELEASE], capture_output=True, check=False
-    )
-    if archive.returncode:
-        print(f"\nThis checkout lacks commit {_FIRST_RELEASE}, so the comparison with it is left out.")
-        return
-    table = Table(
-        "Mean seconds of a round that moves the window by 1%", "settings", "window", "0.1.0", "now", "ratio"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    with source_of("0.1.0") as folder:
+        if not folder:
+            return
+        table = Table(
+            "Mean seconds of a round that moves the window by 1%",
+            "settings",
+            "window",
+            "0.1.0",
+            "now",
+            "ratio",
+        )
         for name, options, only_now in (
             ("0.1%, --together 0, no alerts", _PLAIN, {"together": 0}),
             ("top 50, --together 0, no alerts", {"baseline": "off"}, {"together": 0}),
@@ -54,18 +42,18 @@ def _beside_the_first_release() -> None:
         ):
             for window in (100_000, 1_000_000):
                 sized = options | {"window": window, "every": window // 100}
-                before = _mean_seconds(Path(folder), sized, 1, 10)
-                now = _mean_seconds(_ROOT, sized | only_now, 2, 100 if only_now else 25)
+                before = _mean_seconds(folder, sized, 1, 10)
+                now = _mean_seconds(ROOT, sized | only_now, 2, 100 if only_now else 25)
                 table.row(name, window, before, now, before / now)
 
 
 def _carried_and_full(baskets: Iterator[Basket], rounds: int, **options: Any) -> tuple[float, float]:
     """Mean seconds of the same rounds, with a carry from their start and with none."""
     factory, carry = factory_of(baseline="off", **options), Carry()
-    intake, seconds = factory.intake(), [0.0, 0.0]
-    take_in(intake, baskets, options["window"] - options["window"] % options["every"])
+    pipeline, seconds = factory.pipeline(), [0.0, 0.0]
+    take_in(pipeline, baskets, options["window"] - options["window"] % options["every"])
     for _ in range(rounds):
-        (due,) = take_in(intake, baskets, options["every"])
+        (due,) = take_in(pipeline, baskets, options["every"])
         answers = []
         for which, carried in enumerate((carry, None)):
             started = time.perf_counter()

@@ -95,7 +95,7 @@ class Engine:
 
         The keys revised, cancelled and filtered appear once they have a count.
         """
-        counts = self._engine.intake.outcomes
+        counts = self._engine.pipeline.outcomes
         return {each: counts[each] for each in OUTCOMES if counts[each] or each not in RARE_OUTCOMES}
 
     def push(self, basket: Mapping[str, Any]) -> list[Round | Alert]:

@@ -129,7 +129,7 @@ def test_messages_through_the_engine(options, long_run):
         assert "the decoder failed" not in str(decoded.problem)
     list(engine.finish())
     assert rounds > 5
-    assert engine.intake.outcomes.total() == count
+    assert engine.pipeline.outcomes.total() == count
 
 
 def test_configuration(tmp_path, long_run):

@@ -1,14 +1,17 @@
 """fuimd check: tries the configuration against the cluster, and changes nothing."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fuimd.cli.console import verdict
+from fuimd.model.errors import FuimdError
 from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
 
 if TYPE_CHECKING:
+    from fuimd.engine.factory import EngineFactory
     from fuimd.kafka.clients import Clients
+    from fuimd.kafka.topics import Topic
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
@@ -37,21 +40,22 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
             if topics.describe(admin, name):
                 verdict("ok", f"topic {name} exists")
             else:
-                topics.create(admin, name, dry_run=True)
+                topics.create(admin, name, names.config_of(name), dry_run=True)
                 verdict("ok", f"topic {name} does not exist, and the daemon may create it")
         source = topics.describe(admin, names.input)
         if source is None:
             raise ClusterError(f"input topic {names.input} does not exist")
         verdict("ok", f"input topic {names.input} has {counted(len(source.partitions), 'partition')}")
         if refusal := guarantees.window_log_refusal(admin, names.window_log, 1, dry_run=True):
-            verdict("warn", f"{refusal}. Until then, each start rereads the input")
+            verdict("warn", f"{refusal}. Until then, the windows are kept in {names.checkpoint}")
         else:
             verdict("ok", f"the daemon may keep its windows in topic {names.window_log}")
         _try_transactions(clients, f"{settings.group_id}-{names.input}-check")
-        risks = guarantees.risks(admin, names, rules, with_log=not refusal)
+        risks = guarantees.risks(admin, names, with_log=not refusal)
         for risk in risks:
             verdict("fail" if risk.is_certain else "warn", risk.text)
         records = sample(clients, names.input, source, SAMPLE, newest=True)
+        refusals = _tell_the_start(factory, clients, admin, source, refusal)
     except errors.KafkaError as error:
         raise_if_lasting(error, f"read topic {names.input}")
         raise ClusterError(f"Kafka at {clients.servers} failed: {error}") from None
@@ -59,7 +63,27 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         discard(admin)
     if not try_messages(factory, records):
         return 1
+    if refusals:
+        return refusals[0].exit_code
     return ClusterError.exit_code if any(risk.is_certain for risk in risks) else 0
+
+
+def _tell_the_start(
+    factory: "EngineFactory", clients: "Clients", admin: Any, source: "Topic", log_refusal: str | None
+) -> list[FuimdError]:
+    """Say what a start with these settings would keep, rebuild or lose, and return why it would stop."""
+    from fuimd.daemon.stored.job import looked_at
+
+    refusals = []
+    for shard, recovery in looked_at(factory, clients, admin, source, log_refusal):
+        refusal, findings = recovery.refusal(), recovery.findings
+        for verb, text in findings if refusal else findings + recovery.accepted():
+            said = text if verb == "warn" else f"a start would {verb} {text.replace('input lost:', 'input:')}"
+            verdict("warn" if verb in ("warn", "lose") else "ok", f"{said}{shard and f' (shard {shard})'}")
+        if refusal:
+            verdict("fail", f"a start would stop: {refusal}")
+            refusals.append(refusal)
+    return refusals
 
 
 def _try_transactions(clients: "Clients", transactional_id: str) -> None:

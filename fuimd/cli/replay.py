@@ -29,6 +29,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.display.sales_chart import Plan
     from fuimd.display.tables import show_summary
     from fuimd.display.timeline import Replayed, timeline_page
+    from fuimd.engine.batch import Row, rows_of_table
     from fuimd.engine.factory import EngineFactory
     from fuimd.engine.inline import InlineEngine
     from fuimd.engine.window_rules import WindowRules
@@ -54,8 +55,9 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
             sales = _standing_sales(lines, MessageDecoder(settings, catalogue), settings)
             sales = within(sales, period, settings.timezone, source.name, with_baseline=True)
         factory, total, unit = EngineFactory(settings, catalogue, sales), None, "line"
-        messages = (each for line, data in lines for each in Message.read(factory.decoder, data, 0, line))
-        messages = (each for each in messages if not each.basket or each.basket.time < asked.end)
+        read = (Message.read(factory.decoder, data, 0, line) for line, data in lines)
+        rows: Iterable[Row] = (Row.of_message(each, len(some)) for some in read for each in some)
+        rows = (each for each in rows if each.time < asked.end)
     else:
         need_times = rules.every.timed or bool(period)
         catalogue, sales = read_and_report(
@@ -63,13 +65,12 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         )
         sales = within(sales, period, settings.timezone, source.name, with_baseline=True)
         factory, total, unit = EngineFactory(settings, catalogue, sales), len(sales), "basket"
-        messages = (Message(0, number, basket) for number, basket in enumerate(sales, 1))
+        rows = rows_of_table(sales)
     place, timed = f"{source.name}, {unit}", rules.window.timed
     engine = InlineEngine(factory, place, lambda due: asked.is_reached_by(due.window.end, timed=timed))
 
     def outputs() -> Iterator["Round | Alert"]:
-        for message in tracked(messages, "Replaying", total):
-            yield from engine.push(message)
+        yield from engine.push_rows(tracked(rows, "Replaying", total))
         yield from engine.finish()
 
     replayed = Replayed()
@@ -87,7 +88,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         )
         sys.stdout.write(timeline_page(replayed, sales, plan, ", ".join(arguments.files)))
 
-    outcomes = engine.intake.outcomes
+    outcomes = engine.pipeline.outcomes
     if source.is_messages:
         factory.decoder.warn_of_idle_paths()
         for note in factory.decoder.idle_exclusions():
@@ -95,7 +96,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     report_left_out(factory.decoder.left_out)
     shown = [outcome for outcome in OUTCOMES if outcomes[outcome] or outcome not in RARE_OUTCOMES]
     log.info("Baskets: %s.", ", ".join(f"{outcomes[outcome]:,} {outcome}" for outcome in shown))
-    if unmined := engine.intake.unmined():
+    if unmined := engine.pipeline.unmined():
         log.info(
             "%s came after the last round; a round needs --every %s.", counted(unmined, "basket"), rules.every
         )

@@ -1,9 +1,9 @@
 """What in the cluster's settings would break a guarantee. `check` prints it, and `run` logs it."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from fuimd.daemon.job_topics import WINDOW_LOG_CONFIG, Topics
-from fuimd.engine.window_rules import WindowRules
 from fuimd.kafka import topics
 from fuimd.kafka.errors import ClusterError
 from fuimd.model.text import counted
@@ -33,9 +33,9 @@ def window_log_refusal(admin: Any, name: str, partitions: int, *, dry_run: bool 
     )
 
 
-def risks(admin: Any, names: Topics, rules: WindowRules, *, with_log: bool) -> list[Risk]:
+def risks(admin: Any, names: Topics, *, with_log: bool) -> list[Risk]:
     """A topic that is missing, or whose settings the job may not read, has none."""
-    found = _input_risks(topics.configuration(admin, names.input), rules, with_log=with_log)
+    found = list(map(Risk, _input_risks(topics.configuration(admin, names.input))))
     wanted = topics.state_replicas(admin)
     for name, holds in ((names.checkpoint, "checkpoints"), (names.window_log, "windows"))[: 1 + with_log]:
         if not (replicas := topics.replicas(admin, name)):
@@ -58,26 +58,18 @@ def risks(admin: Any, names: Topics, rules: WindowRules, *, with_log: bool) -> l
     return found
 
 
-def _input_risks(config: dict[str, str], rules: WindowRules, *, with_log: bool) -> list[Risk]:
-    policy, found = config.get("cleanup.policy", ""), []
-    if "compact" in policy:
-        when = "baskets that are not read at once" if with_log else "a restart, and baskets not read at once,"
-        found.append(f"the input topic is compacted, so {when} may leave only each key's last basket")
-    if "delete" not in policy:
-        return list(map(Risk, found))
+def _input_risks(config: dict[str, str]) -> Iterator[str]:
+    policy = config.get("cleanup.policy", "")
     retention, size = (int(config.get(name) or -1) for name in ("retention.ms", "retention.bytes"))
-    reach = rules.window.size + rules.baseline
-    if not with_log and rules.window.timed and 0 <= retention < reach + DAY:
-        found.append(
-            f"the input is kept for {duration_text(retention)}, but without the window log a restart rereads "
-            f"the window and its baseline: {duration_text(reach)}, plus the downtime"
+    if "compact" in policy:
+        yield (
+            "the input topic is compacted, so baskets that are not read at once may leave only each key's "
+            "last"
         )
-    elif 0 <= retention < DAY:
-        found.append(f"the input is kept for {duration_text(retention)}, so a longer outage loses baskets")
-    if size >= 0:
-        needed = "what arrives during an outage" if with_log else "the window and its baseline"
-        found.append(
+    if "delete" in policy and 0 <= retention < DAY:
+        yield f"the input is kept for {duration_text(retention)}, so a longer outage loses baskets"
+    if "delete" in policy and size >= 0:
+        yield (
             f"the input has retention.bytes={size}, so baskets are lost unless {size / 1e6:,.3g} MB "
-            f"a partition can hold {needed}"
+            "a partition can hold what arrives during an outage"
         )
-    return list(map(Risk, found))

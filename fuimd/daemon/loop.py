@@ -3,18 +3,17 @@
 import logging
 import threading
 import time
-from collections import Counter
 
 from fuimd.daemon import shard_layout
 from fuimd.daemon.connection import Connection
 from fuimd.daemon.input.fetcher import Fetcher
-from fuimd.daemon.opening import open_shards
+from fuimd.daemon.input.reader import now
 from fuimd.daemon.output.publisher import Publisher
 from fuimd.daemon.output.writer import OutgrownError, SupersededError
 from fuimd.daemon.peers import Peers
-from fuimd.daemon.shard import Shard, now
+from fuimd.daemon.shard import Shard, open_shards
 from fuimd.daemon.status import Phase
-from fuimd.engine.intake.group import Size
+from fuimd.engine.stages.windows import Size
 from fuimd.window.heap import give_back_free_memory
 
 log = logging.getLogger(__name__)
@@ -69,14 +68,14 @@ class ConsumerLoop:
 
     def _step(self) -> bool:
         """Return whether the next step should follow at once."""
-        shards = self._shards.values()
+        connection, shards = self._connection, self._shards.values()
         if not shards:
             return False
         if self._fetcher is None:
-            self._fetcher = Fetcher(self._connection, [shard.stream for shard in shards])
+            self._fetcher = Fetcher(connection.clients, connection.factory, [each.stream for each in shards])
         # While output waits for the publisher, the time to wait for is the publisher's, not the broker's.
         waiting = any(shard.stream.dues or shard.stream.is_blocked for shard in shards)
-        fetched = self._fetcher.fetch(now(), 0 if waiting else _WAIT_MS)
+        fetched = self._fetcher.fetch(now(), 0 if waiting else _WAIT_MS, connection.member.ends)
         self._advance()
         if self._hand_over():
             self._advance()
@@ -103,10 +102,10 @@ class ConsumerLoop:
                 shard.publishing = None
             if shard.input_partitions < len(self._connection.input.partitions):
                 continue
-            if batch := shard.next_batch(last=last):
-                if batch.dues:
+            if output := shard.next_output(last=last):
+                if output.dues:
                     self._check_exclusions()
-                shard.publishing = self._publisher.submit(shard, batch)
+                shard.publishing = self._publisher.submit(shard, output)
                 handed = True
         return handed
 
@@ -155,9 +154,8 @@ class ConsumerLoop:
 
     def _count(self, shard: Shard) -> None:
         status, stream = self._connection.status, shard.stream
-        if not stream.recovering:
-            status.outcomes, stream.intake.outcomes = status.outcomes + stream.intake.outcomes, Counter()
-            status.skipped_rounds, stream.skipped_rounds = status.skipped_rounds + stream.skipped_rounds, 0
+        status.outcomes = status.outcomes + stream.pipeline.take_outcomes()
+        status.skipped_rounds += stream.take_skipped_rounds()
 
     def _report(self) -> None:
         connection, status = self._connection, self._connection.status
@@ -172,12 +170,12 @@ class ConsumerLoop:
         status.lag = {
             number: max(0, ends.get(number, 0) - position)
             for stream in streams
-            for number, position in stream.positions().items()
+            for number, position in stream.merge.positions().items()
         }
-        times = [stream.intake.clock.time for stream in streams]
+        times = [stream.pipeline.time for stream in streams]
         status.event_time = min((each for each in times if each is not None), default=None)
-        status.size = Size.total(stream.intake.size() for stream in streams)
-        troubles = (each for stream in streams for each in stream.troubles())
+        status.size = Size.total(stream.pipeline.size() for stream in streams)
+        troubles = (each for stream in streams for each in stream.pipeline.troubles())
         status.troubles = sorted(troubles, key=lambda each: (each.trouble, -each.by))
         status.lines_left_out = connection.factory.decoder.left_out.copy()
         phase = self._phase()
@@ -205,6 +203,4 @@ class ConsumerLoop:
             return "connecting"
         if self._registry_problem():
             return "paused"
-        if any(shard.stream.recovering for shard in self._shards.values()):
-            return "recovering"
         return "running" if self._shards or 0 in self._owned else "standby"

@@ -5,6 +5,7 @@ import time
 
 from fuimd.daemon import shard_layout
 from fuimd.daemon.connection import Connection
+from fuimd.daemon.stored.checkpoint_log import WHOLE
 from fuimd.daemon.stored.fingerprint import changed
 from fuimd.kafka.topics import Topic
 
@@ -22,7 +23,7 @@ class Peers:
         self._shared: bool | None = None
         self._topic: Topic | None = None
         self._probed: bool | None = None
-        self._probed_at = 0.0
+        self._probed_at, self._has_said_it_waits = 0.0, False
         self._tokens: list[str] = []
         self._reported: set[str] = set()
 
@@ -41,12 +42,18 @@ class Peers:
                     "whole, one instance now reads all of it. To share again, change --share-partitions",
                     connection.topics.input,
                 )
+        has_input = any(connection.member.ends.offsets.values())
+        if connection.factory.settings.history and not (has_input or checkpoints.newest()):
+            if not self._has_said_it_waits:
+                log.info("--history waits for the input's first message, to hold the file against it")
+            self._has_said_it_waits = True
+            return None
         shared = shard_layout.agreed(connection.factory, topic, checkpoints.newest([0]))
         if (
             shared is None
             and self._probed is None
             and leader
-            and any(connection.member.ends.offsets.values())
+            and has_input
             and time.monotonic() - self._probed_at >= _PROBE_SECONDS
         ):
             checkpoints.read_to_end()
@@ -71,8 +78,8 @@ class Peers:
         if (tokens := [each.token for each in current]) == self._tokens:
             return
         self._tokens = tokens
-        intakes = [each.intake for each in current if each.shard != shard_layout.WHOLE]
-        votes = sorted(each.clock.anchor or 0 for each in intakes for _ in each.quorum.seats[:2])
+        states = [each.pipeline for each in current if each.shard != WHOLE]
+        votes = sorted(each.clock.anchor or 0 for each in states for _ in each.quorum.voters[:2])
         self.event_time = votes[-2] if len(votes) > 1 else None
         if connection.factory.rules.group_by and len(connection.input.partitions) > 1:
             groups = (connection.checkpoints.details(each, "group") for each in current)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from math import inf
 
 from fuimd.daemon.stored.checkpoint import Checkpoint
+from fuimd.daemon.stored.checkpoint_log import WHOLE
+from fuimd.engine.batch import NOWHERE
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.state import GroupState
 from fuimd.kafka.clients import Clients
@@ -16,8 +18,6 @@ from fuimd.model.errors import BadMessageError
 
 log = logging.getLogger(__name__)
 
-WHOLE = "all"
-"""The shard that reads every partition. Where partitions are shared, each is a shard: p0, p1 and so on."""
 _SAMPLE_PER_PARTITION = 500
 _CONVINCING_SAMPLE = 200
 
@@ -34,13 +34,13 @@ def agreed(factory: EngineFactory, topic: Topic, leading: list[Checkpoint]) -> b
     settings = factory.settings
     if not settings.group_by or settings.share_partitions == "no":
         return False
+    if settings.history and not leading:  # A file does not say which partition has which store.
+        return False
     for checkpoint in leading:
-        made_under = (
-            checkpoint.topic_id,
-            checkpoint.settings["group_by"],
-            checkpoint.settings["share_partitions"],
-        )
-        if made_under == (topic.id, settings.group_by, settings.share_partitions):
+        if checkpoint.topic_id != topic.id and checkpoint.input_partitions != len(topic.partitions):
+            return False
+        made_under = checkpoint.settings["group_by"], checkpoint.settings["share_partitions"]
+        if made_under == (settings.group_by, settings.share_partitions):
             return checkpoint.shard != WHOLE and not is_outgrown(checkpoint, topic)
     if settings.share_partitions == "yes":
         return True
@@ -91,5 +91,5 @@ def split_groups(shards: Iterable[dict[str, GroupState]]) -> dict[str, list[int]
     partitions: defaultdict[str, set[int]] = defaultdict(set)
     for groups in shards:
         for key, group in groups.items():
-            partitions[key].update(group.partitions)
+            partitions[key].update(group.partitions.keys() - {NOWHERE})
     return {key: sorted(numbers) for key, numbers in partitions.items() if key and len(numbers) > 1}

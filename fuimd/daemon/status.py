@@ -7,10 +7,11 @@ from typing import Literal, Protocol
 
 from fuimd.daemon.stored.last_round import LastRound
 from fuimd.engine.clocks.health import StoreTrouble
-from fuimd.engine.intake.group import Size
+from fuimd.engine.stages.windows import Size
 from fuimd.engine.state import KeyState
 from fuimd.model.alert import Alert
 from fuimd.model.result import Round
+from fuimd.window.snapshot import Snapshot
 
 Phase = Literal["starting", "connecting", "recovering", "running", "paused", "standby", "stopping"]
 _STALLED_SECONDS = 120
@@ -53,6 +54,9 @@ class Status:
 class Observer(Protocol):
     def committed(self, shard: str, outputs: list[Round | Alert], keys: list[KeyState]) -> None:
         """A transaction was committed. `keys` is the state of all the shard's keys after it."""
+
+    def window_mined(self, key: str | None, snapshot: Snapshot) -> None:
+        """This is the window of the key's last round."""
 
     def restored(self, shard: str, rounds: list[LastRound], last_round_at: float | None) -> None:
         """This instance has taken the shard over. The rounds were published before that."""

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from fuimd.catalogue.membership_file import load_membership
 from fuimd.cluster.connection import Cluster
 from fuimd.cluster.shipping import Shipping
-from fuimd.engine.intake.base import Intake
-from fuimd.engine.intake.by_count import CountIntake
-from fuimd.engine.intake.by_time import TimeIntake
+from fuimd.engine.pipeline import Pipeline
 from fuimd.engine.reporter import Reporter
-from fuimd.engine.sales.assembling import Assembling
 from fuimd.engine.state import KeyState
+from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.decoder import MessageDecoder
 from fuimd.miner.search import Miner
@@ -24,7 +23,7 @@ from fuimd.window.sliding import Window
 
 
 class EngineFactory:
-    """Checks the settings once, and then makes any number of intakes and reporters."""
+    """Checks the settings once, and then makes any number of pipelines and reporters."""
 
     def __init__(
         self,
@@ -52,12 +51,11 @@ class EngineFactory:
         if self.rules.baseline:
             self.finder = replace(self.finder, alert_threshold=settings.alert_min_utility)
 
-    def intake(self) -> Intake:
-        rules, gap = self.rules, self.settings.assemble
-        intake = (TimeIntake if rules.window.timed else CountIntake)(rules, self._new_window)
-        if gap:
-            intake.assembling = Assembling(intake, gap, self.settings.max_lines, self.decoder)
-        return intake
+    def pipeline(self, *, with_changelog: bool = False, here: bool = False) -> Pipeline:
+        """With `here`, its windows stay in this process though there be a Dask cluster."""
+        new_window = partial(Window, self.shapes) if here else self._new_window
+        changelog = Changelog(self.rules, self.catalogue, self.decoder.words) if with_changelog else None
+        return Pipeline(self.rules, self.settings, self.decoder, new_window, changelog)
 
     def _new_window(self) -> Window:
         return Window(self.shapes, Shipping(self.cluster) if self.cluster else None)

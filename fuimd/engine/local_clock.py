@@ -18,6 +18,10 @@ class LocalClock:
         """When the clock showed `duration` less. A day earlier may be 23 or 25 hours earlier."""
         return self._moment(self._reading(time) - duration)
 
+    def same_reading(self, time: int, elsewhere: "LocalClock") -> int:
+        """When another zone's clock shows what this one showed at a time."""
+        return elsewhere._moment(self._reading(time))
+
     def next_start(self, time: int, period: int, day_start: int) -> int:
         """The first start of a period of whole days after a time. Periods count from a Monday."""
         origin = _FIRST_MONDAY + day_start

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from fuimd.engine.stages.dedup import warm_up_dedup
 from fuimd.miner.search import Miner
 from fuimd.model.basket import Basket, BasketTable
 from fuimd.model.limits import Limits, Threshold
@@ -10,6 +11,7 @@ from fuimd.settings.schema import Settings
 from fuimd.together.carried.counts import CarriedCounts
 from fuimd.together.finder import Finder
 from fuimd.together.levels import Levels
+from fuimd.together.partners import PartnerSearch
 from fuimd.window.sliding import snapshot_of
 
 
@@ -19,11 +21,13 @@ def warm_up_miner() -> None:
 
 
 def warm_up_engine() -> None:
+    warm_up_dedup()
     warm_up_miner()
     # The least that takes every kernel: one pair that is bought together.
     baskets = [Basket(["a", "b"], [1, 1], [1, 1])] * 10 + [Basket(["c"], [1], [1])] * 90
     snapshot = snapshot_of(BasketTable.from_baskets(baskets), PAPER)
     finder = Finder.of(Settings(), {}, streaming=True)
     finder.find(snapshot)
+    PartnerSearch(snapshot, {}, None).likeliest_pairs(1)
     counts = CarriedCounts(snapshot, finder.rules.max_length, finder.rules.min_baskets)
     Levels(counts, len(counts.ids), finder.rules, lambda: True)

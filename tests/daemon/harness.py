@@ -119,6 +119,11 @@ class Job:
         self.admin.create_topics([NewTopic(topic, partitions, 1, config=config or {})])[topic].result(30)
         wait_for(lambda: topic in self.admin.list_topics(timeout=10).topics, f"topic {topic}")
 
+    def recreate_input(self):
+        self.admin.delete_topics([self.input])[self.input].result(30)
+        wait_for(lambda: self.input not in self.admin.list_topics(timeout=30).topics, "the deletion")
+        self.create(self.input, self.partitions)
+
     def add_partitions(self, total):
         self.admin.create_partitions([NewPartitions(self.input, total)])[self.input].result(30)
         wait_for(

@@ -56,7 +56,7 @@ def test_changed_settings_rebuild_the_windows(new_job, replay, before, after, sa
     expected = [
         each for each in replay(stream, after) if last_end < each["window"]["end"] <= "2025-01-01T15:00:00Z"
     ]
-    daemon = run_until(job, count + len(expected), *after)
+    daemon = run_until(job, count + len(expected), *after, *["--reread"] * ("window" in said))
     assert [each | {"round": 0} for each in job.rounds()[count:]] == [
         each | {"round": 0} for each in expected
     ]
@@ -78,21 +78,14 @@ def test_input_that_retention_removed_unread_is_said_and_marks_the_rounds(new_jo
     ]  # fmt: skip
 
 
-def test_a_topic_recreated_under_a_running_daemon_starts_the_windows_again(new_job):
-    job = new_job()
-    job.send(shop(100))
+def test_a_topic_recreated_under_a_running_daemon_continues_the_windows(new_job, replay):
+    job, stream = new_job(), shop(250)
+    job.send(stream[:100])
     daemon = job.start(*BY_COUNT, "--every-round")
     job.wait_for_rounds(2)
-    job.admin.delete_topics([job.input])[job.input].result(30)
-    wait_for(lambda: job.input not in job.admin.list_topics(timeout=30).topics, "the deletion")
-    job.create(job.input)
-    job.send(shop(150, seed=1))
-    found = job.wait_for_rounds(5)
-    assert [(each["baskets"], each["window"]["full"]) for each in found[2:]] == [
-        (50, False),
-        (100, True),
-        (100, True),
-    ]
+    job.recreate_input()
+    job.send(stream[100:])
+    assert job.wait_for_rounds(5) == replay(stream, BY_COUNT)
     assert "was recreated" in daemon.log
     assert daemon.metric("fuimd_input_losses_total") == 1
 

@@ -1,26 +1,26 @@
 """A stream under a fake clock, driven as the daemon drives it."""
 
+import random
 from datetime import datetime
-from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
-from fuimd.daemon.input.record_batches import PlainRecord
+from fuimd.daemon.input.reader import Input
 from fuimd.daemon.stored import checkpoint
 from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace, Saved
 from fuimd.daemon.stored.fingerprint import fingerprint
-from fuimd.daemon.stored.recovery import Input, plan_recovery
+from fuimd.daemon.stored.recovery import Recovery
 from fuimd.daemon.stored.window_log import Contents
-from fuimd.engine.blocks.reader import BlockReader
 from fuimd.engine.factory import EngineFactory
+from fuimd.engine.stages.decode import Decode
 from fuimd.engine.state import DETAIL_TYPES, no_details
-from fuimd.engine.streams.stream import Stream
-from fuimd.messages.message import Message
+from fuimd.engine.stream import Stream
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import NO_TIME, iso_time
 from fuimd.settings import parsers
 from fuimd.settings.sources import make_settings
 from tests.samples import basket, encoded
+from tests.simulation.broker import Broker
+from tests.simulation.scheduler import Scheduler
 
 PLACE = LogPlace(0, "")
 TODAY = "2026-06-01T12:00:00Z"
@@ -45,26 +45,25 @@ class Stamped(NamedTuple):
 
 
 class Rig:
-    """With `log`, the windows are kept in a window log. Without, a restart reads the input again."""
-
-    def __init__(self, partitions=1, now=TODAY, *, log=True, catalogue=None, **options):
+    def __init__(self, partitions=1, now=TODAY, *, catalogue=None, **options):
         self.options = {"window": "1h", "every": "30m", "grace": 0, "min_utility": 0, "min_baskets": 1}
         self.options |= {"baseline": "off", "every_round": True}
-        self.now, self.with_log, self.catalogue = at(now), log, Catalogue()
+        self.now, self.catalogue = at(now), Catalogue()
         self.logs = {partition: [] for partition in range(partitions)}
-        self.first = dict.fromkeys(self.logs, 0)
+        self.broker = Broker(Scheduler(self.now, None), random.Random(0), 500, None)
+        self.broker.create("baskets", partitions)
+        self.topic = self.broker.topics["baskets"]
         self.rounds, self.letters, self.outputs = [], [], []
         self.state, self.details, self.chunks, self.written = None, no_details(), {}, 0
         self.connected, self.stalled, self.reporter = True, set(), None
-        self.blocks = True
         self.restart(catalogue, **options)
 
-    def restart(self, catalogue=None, **options):
-        """Forget all but what was committed, and perhaps change the settings."""
-        self.options, self.catalogue = self.options | options, catalogue or self.catalogue
-        self.factory = EngineFactory(make_settings(**self.options), self.catalogue)
-        self.reporter = self.factory.reporter(self.reporter.state() if self.reporter else ())
-        found, contents = [], Contents()
+    def plan(self, catalogue=None, **options):
+        """What a start would do, perhaps with other settings."""
+        settings = make_settings(
+            **{name: each for name, each in (self.options | options).items() if each is not None}
+        )
+        factory, found, contents = EngineFactory(settings, catalogue or self.catalogue), [], Contents()
         if self.state:
             details = no_details()
             for kind, entries in self.details.items():
@@ -73,21 +72,37 @@ class Rig:
                 }
             found = [Saved(checkpoint.decode(self.state, Checkpoint, ""), details)]
             contents.logs["all", PLACE] = {f"chunk/{number}": data for number, data in self.chunks.items()}
-        source = Input("baskets", "", self.first.copy(), {each: len(log) for each, log in self.logs.items()})
-        self._settings = fingerprint(self.factory)
-        self.recovery = plan_recovery("all", found, contents, source, self.factory.rules, self._settings)
-        self.stream = Stream(self.factory, self.recovery.start, self.now, with_log=self.with_log)
-        self._is_first, self._blocks = True, BlockReader(self.factory)
+        first, end = (
+            {each: getattr(self.topic[each], name) for each in self.logs} for name in ("first", "end")
+        )
+        source = Input(self.broker.clients(settings), factory, "", first, end)
+        return factory, Recovery("all", found, contents, source, "", self.now)
 
-    def delete_input(self):
-        """All that is committed."""
-        self.first = {
-            n: each.position
-            for n, each in checkpoint.decode(self.state, Checkpoint, "").intake.partitions.items()
-        }
+    def restart(self, catalogue=None, **options):
+        """Forget all but what was committed, and perhaps change the settings."""
+        self.factory, self.recovery = self.plan(catalogue, **options)
+        self._start = self.recovery.carry_out(lambda records: {})
+        self.options, self.catalogue = self.options | options, catalogue or self.catalogue
+        self.reporter = self.factory.reporter(self.reporter.state() if self.reporter else ())
+        self.pipeline, settings = self.factory.pipeline(with_changelog=True), self.factory.settings
+        self.pipeline.restore(self._start.stored)
+        lost = frozenset(self.recovery.lost)
+        self.stream = Stream(
+            self.pipeline, self.recovery.places, self.now, every_round=settings.every_round, lost=lost
+        )
+        self._settings = fingerprint(self.factory)
+        self._is_first, self._decode = True, Decode(settings, self.catalogue, self.factory.decoder)
+
+    def delete_input(self, keep=0):
+        """All that is committed, but for the last few messages of each partition."""
+        for number, each in checkpoint.decode(self.state, Checkpoint, "").pipeline.partitions.items():
+            self.topic[number].trim(max(each.position - keep, 0))
 
     def append(self, *messages, partition=0):
-        self.logs[partition] += [sale(each) if isinstance(each, str) else each for each in messages]
+        for each in messages:
+            self.logs[partition].append(each := sale(each) if isinstance(each, str) else each)
+            value, timestamp = each if isinstance(each, Stamped) else (each, NO_TIME)
+            self.topic[partition].append(timestamp, None, encoded(value))
 
     def send(self, *messages, partition=0):
         for message in messages:
@@ -107,53 +122,29 @@ class Rig:
 
     def step(self, fetch=500):
         """Fetch, advance and commit once. Return whether anything moved."""
-        stream = self.stream
-        before = stream.positions(), [lane.fetched for lane in stream.merger.lanes.values()]
-        for number, lane in stream.merger.lanes.items():
-            log = self.logs[number]
-            offsets = range(lane.fetched, min(len(log), lane.fetched + fetch))
-            if offsets and not lane.is_full and number not in self.stalled:
-                self._fetch(number, offsets)
+        stream, buffers = self.stream, self.stream.merge.buffers
+        before = stream.merge.positions(), [each.fetched for each in buffers.values()]
+        for number, buffer in buffers.items():
+            records, _ = self.topic[number].read(buffer.fetched, fetch)
+            if records and not buffer.is_full and number not in self.stalled:
+                stream.receive(self._decode.rows(records, self.now)[0], records, self.now)
             if self.connected:
-                lane.is_behind = lane.fetched < len(log)
-                lane.drained_at = None if lane.is_behind else self.now
+                buffer.note_end(0, self.topic[number].end, self.now)
         stream.advance(self.now, connected=self.connected)
-        moved = before != (stream.positions(), [lane.fetched for lane in stream.merger.lanes.values()])
-        return (not stream.recovering and self._commit()) or moved
+        moved = before != (stream.merge.positions(), [each.fetched for each in buffers.values()])
+        return self._commit() or moved
 
-    def _fetch(self, partition, offsets):
-        records = []
-        for offset in offsets:
-            sent = self.logs[partition][offset]
-            value, timestamp = sent if isinstance(sent, Stamped) else (sent, NO_TIME)
-            value = encoded(value)
-            records.append(
-                PlainRecord("baskets", partition, offset, timestamp, None, value, len(value or b""))
-            )
-        if (
-            self.blocks
-            and self.stream.wants_a_block(len(records))
-            and (block := self._blocks.read(records, self.now))
-        ):
-            self.stream.merger.lanes[partition].add_block(block, offsets.stop)
-            return
-        read = partial(Message.read, self.factory.decoder)
-        messages = (
-            read(each.value, partition, each.offset, each.timestamp, each, self.now) for each in records
-        )
-        self.stream.receive(partition, list(chain.from_iterable(messages)), self.now)
-
-    def _store(self, batch):
+    def _store(self, changed):
         if self._is_first:
-            self.details, self.chunks = no_details(), self.chunks if self.recovery.keeps_log else {}
+            self.details, self.chunks = no_details(), dict(self._start.stored.chunks)
         self._is_first = False
         saved = Checkpoint(
             token="", shard="all", topic_id="", input_partitions=len(self.logs), settings=self._settings,
-            intake=batch.state, log=PLACE if self.with_log else None,
+            pipeline=changed.state, log=PLACE, has_reread=self.factory.settings.reread,
         )  # fmt: skip
         self.state = checkpoint.encode(saved)
-        changes = [(self.chunks, batch.chunks)]
-        for kind, entries in batch.changes.items():
+        changes = [(self.chunks, changed.chunks)]
+        for kind, entries in changed.details.items():
             values = {
                 name: None if each is None else checkpoint.encode(each) for name, each in entries.items()
             }
@@ -164,14 +155,16 @@ class Rig:
                 self.written += len(data or b"")
 
     def _commit(self):
-        batch = self.stream.take_batch()
-        self._store(batch)
-        self.letters += [(each.partition, each.offset, each.problem.reason) for each in batch.dead_letters]
-        for due in batch.dues:
+        output = self.stream.take_output(self.now)
+        self._store(output.changes)
+        self.letters += [
+            (each.row.partition, each.row.offset, each.problem.reason) for each in output.dead_letters
+        ]
+        for due in output.dues:
             outputs = self.reporter.report(due)
             self.outputs += outputs
             self.rounds.append(outputs[0])
-        return bool(batch.dues)
+        return bool(output.dues)
 
     def seen(self):
         """Each round as its end, in the form that `at` reads, and the items in it."""
@@ -185,4 +178,4 @@ class Rig:
 
     @property
     def outcomes(self):
-        return dict(self.stream.intake.outcomes)
+        return dict(self.pipeline.outcomes)

@@ -140,9 +140,9 @@ CASES = {
 
 
 @pytest.mark.parametrize(("options", "steps", "rounds", "letters"), CASES.values(), ids=CASES)
-@pytest.mark.parametrize("restarts", [None, "from the log", "from the input"])
+@pytest.mark.parametrize("restarts", [False, True])
 def test_rounds_and_dead_letters(options, steps, rounds, letters, restarts):
-    rig = Rig(log=restarts == "from the log", **options)
+    rig = Rig(**options)
     for step in steps:
         rig.wait(step[1:]) if step.startswith("+") else rig.send(step)
         if restarts:
@@ -211,7 +211,7 @@ def test_when_behind_it_skips_to_the_newest_round():
     rig = Rig(window=2, every=1, every_round=False)
     rig.append(*MORNING)
     rig.settle()
-    assert (rig.seen(), rig.rounds[0].round, rig.stream.skipped_rounds) == (
+    assert (rig.seen(), rig.rounds[0].round, rig.stream.take_skipped_rounds()) == (
         [("10:20", ["10:10", "10:20"])],
         1,
         2,

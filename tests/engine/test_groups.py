@@ -22,7 +22,7 @@ def test_an_emptied_store_is_freed_and_keeps_its_numbering():
     rig.send(sale("10:05", store="closing"))
     rig.send(*(sale(f"{hour}:{minute}0", store="open") for hour in (10, 11) for minute in range(6)))
     rig.wait("8s")
-    assert rig.stream.intake.size().groups == 1
+    assert rig.pipeline.size().groups == 1
     rig.send(sale("11:55", store="closing"), sale("12:00", store="open"))
     rig.wait("8s")
     assert [(each.round, each.baskets) for each in rig.rounds if each.key == "closing"] == [

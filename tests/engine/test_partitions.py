@@ -3,7 +3,7 @@ import random
 import pytest
 
 import fuimd
-from fuimd.engine.streams import lane
+from fuimd.engine.stages import merge
 from fuimd.model.units import DAY, iso_time
 from tests.engine.rig import Rig
 from tests.samples import START, shop
@@ -48,7 +48,7 @@ def test_a_partition_that_trickles_old_baskets_does_not_hold_the_feed_back():
     for minute in range(10, 20):
         rig.send(f"02-27 10:{minute}", partition=1)
         rig.wait("2s")
-    assert rig.stream.positions()[0] >= 4
+    assert rig.stream.merge.positions()[0] >= 4
 
 
 def test_a_basket_from_next_year_does_not_block_its_partition():
@@ -64,9 +64,9 @@ def test_a_partition_that_runs_ahead_is_held_back_in_bounded_memory():
     rig = Rig(2)
     rig.stalled = {1}
     rig.append("10:00", partition=1)
-    rig.append(*shop(3 * lane.MAX_MESSAGES))
+    rig.append(*shop(3 * merge.MAX_ROWS))
     rig.wait("1m")
-    assert len(rig.stream.merger.lanes[0].queue) == lane.MAX_MESSAGES
+    assert len(rig.stream.merge.buffers[0].rows) == merge.MAX_ROWS
 
 
 def messy(seed):
@@ -86,17 +86,15 @@ def messy(seed):
     "window",
     [{"window": "1h", "every": "20m", "baseline": "2h"}, {"window": 30, "every": 13, "baseline": 40}],
 )
-@pytest.mark.parametrize("log", [True, False], ids=["from the log", "from the input"])
-def test_restarts_and_fetch_sizes_change_nothing(seed, group_by, window, log):
+def test_restarts_and_fetch_sizes_change_nothing(seed, group_by, window):
     def run(chance):
-        rig = Rig(3, log=log, group_by=group_by, min_utility="3%", alert_p_value=0.05, **window)
+        rig = Rig(3, group_by=group_by, min_utility="3%", alert_p_value=0.05, **window)
         for each in messy(seed):
             rig.append(each, *[b"garbage"] * each["id"].endswith("77"), partition=int(each["store"][1]) % 3)
         for _ in range(2):
             while rig.step(chance.randint(1, 60) if chance else 500):
                 if chance and rig.state and chance.random() < 0.15:
-                    if log:
-                        rig.delete_input()
+                    rig.delete_input()
                     rig.restart()
             rig.wait("8s")
         return [fuimd.to_record(each) for each in rig.outputs], sorted(rig.letters)
@@ -123,9 +121,9 @@ def test_a_backlog_on_many_partitions_gives_the_rounds_of_one():
     assert list(map(fuimd.to_record, rig.rounds)) == list(map(fuimd.to_record, expected))
 
 
-@pytest.mark.parametrize("restart", [None, "from the log", "from the input"])
+@pytest.mark.parametrize("restart", [False, True])
 def test_a_count_window_keeps_a_late_upload_in_its_order_of_arrival(restart):
-    rig = Rig(2, log=restart == "from the log", window=4, every=2, baseline=8)
+    rig = Rig(2, window=4, every=2, baseline=8)
     for partition, times in [(0, [*MORNING, "10:21"]), (1, ["09:01", "09:02"]), (0, ["10:30", "10:31"])]:
         if restart and rig.rounds:
             rig.restart()

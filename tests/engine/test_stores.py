@@ -5,7 +5,7 @@ import random
 import pytest
 
 import fuimd
-from fuimd.engine.streams import lane
+from fuimd.engine.stages import merge
 from fuimd.model.units import DAY, HOUR, MINUTE, SECOND, iso_time
 from tests.engine.rig import TODAY, Rig, Stamped, at
 from tests.samples import START, basket
@@ -62,7 +62,7 @@ def test_a_store_a_month_ahead_is_set_aside_and_changes_nothing_else(stores, bur
 @pytest.mark.parametrize("ahead", [3 * DAY, 30 * DAY])
 def test_however_many_baskets_it_sends(partitions, ahead):
     good = chain("abcd", 5)
-    wrong = [sold("x", START + 2 * DAY + ahead + n * SECOND) for n in range(lane.MAX_MESSAGES + 1000)]
+    wrong = [sold("x", START + 2 * DAY + ahead + n * SECOND) for n in range(merge.MAX_ROWS + 1000)]
     options = {"partitions": partitions, "group_by": "store", **TUMBLING}
     rig = backlog([*good[:50], *wrong, *good[50:]], **options)
     assert counts(rig, but="x") == counts(backlog(good, **options))
@@ -79,7 +79,7 @@ def test_a_busy_store_whose_clock_is_always_out(skew, partitions):
     rig = backlog(good[:10] + mixed[20:], **options)
     assert counts(rig, but="x")[:25] == counts(backlog(good, **options))[:25]
     assert {rig.logs[partition][offset]["store"] for partition, offset, _ in rig.letters} <= {"x"}
-    named = [(each.store, each.trouble) for each in rig.stream.troubles()]
+    named = [(each.store, each.trouble) for each in rig.pipeline.troubles()]
     assert named == ([] if 0 < skew < 10 * MINUTE else [("x", "ahead" if skew > 0 else "behind")])
 
 
@@ -177,11 +177,11 @@ def test_a_silent_store_is_named_and_a_nights_closure_is_not():
     rig = backlog(chain("abcx", 2), **WEEK)
     rig.wait("1m")
     rig.send(*chain("abc", 1, start=START + 2 * DAY)[:6])
-    assert rig.stream.troubles() == []
+    assert rig.pipeline.troubles() == []
     rig.send(*chain("abc", 1, start=START + 3 * DAY))
-    assert [each[:2] for each in rig.stream.troubles()] == [("x", "silent")]
+    assert [each[:2] for each in rig.pipeline.troubles()] == [("x", "silent")]
     rig.send(sold("x", START + 3 * DAY + 20 * HOUR))
-    assert rig.stream.troubles() == []
+    assert rig.pipeline.troubles() == []
 
 
 def test_a_store_that_is_alone_in_its_shard_is_silent_and_waited_for_by_the_others_time():
@@ -189,7 +189,7 @@ def test_a_store_that_is_alone_in_its_shard_is_silent_and_waited_for_by_the_othe
     for days, rounds in ((3.5, 1), (4.5, 2)):
         rig.stream.advance(rig.now, time_elsewhere=START + int(days * DAY))
         rig.step()
-        assert [each[:2] for each in rig.stream.troubles()] == [("x", "silent")]
+        assert [each[:2] for each in rig.pipeline.troubles()] == [("x", "silent")]
         assert len(rig.rounds) == rounds
 
 

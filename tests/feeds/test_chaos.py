@@ -107,15 +107,9 @@ def test_kills_change_no_round(new_job, replay, sales, long_run, tmp_path, shape
     assert (settled(job.rounds(), "round"), settled(job.alerts(), "alert")) == (rounds, alerts)
     assert len(rounds) > 20
     assert not any("input lost" in each.log for each in job.daemons)
-    states = [
-        json.loads(each.value())
-        for each in job.read(f"{job.name}.checkpoints")
-        if each.key().endswith(b"/all/0")
-    ]
     opened = sum(
         b"/open/" in each.key() and bool(each.value()) for each in job.read(f"{job.name}.checkpoints")
     )
-    cut = sum(each["intake"]["partitions"]["0"]["part"] > 0 for each in states)
-    assert cut if shape == "revisions" else opened
+    assert opened or shape == "revisions"
     print(f"\n{kills} kills; equal: {len(rounds)} rounds, {len(alerts)} alerts")
-    print(f"checkpoints inside a record: {cut}; half-assembled baskets stored: {opened}")
+    print(f"half-assembled baskets stored: {opened}")

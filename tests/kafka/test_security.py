@@ -157,7 +157,9 @@ def test_the_documented_acls_suffice_and_a_missing_one_is_named(new_job, secured
         assert daemon.metric("fuimd_window_log") == 1
 
 
-def test_without_acls_for_the_window_log_it_rereads_the_input_and_says_what_to_grant(new_job, secured, keys):
+def test_without_acls_for_the_window_log_it_uses_the_checkpoint_topic_and_says_what_to_grant(
+    new_job, secured, keys
+):
     job, stream = new_job(broker=secured), shop(80)
     acls, options = documented_acls(job), ["--window", "60", "--every", "20", *plain(keys, "limited")]
     create, read, write = acls.pop("window log")

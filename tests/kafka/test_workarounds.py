@@ -1,7 +1,6 @@
 """The faults of kafka-python that fuimd works round, each brought about for real."""
 
 import time
-from types import SimpleNamespace
 
 import pytest
 from confluent_kafka import Producer
@@ -12,10 +11,9 @@ from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchB
 
 from fuimd.daemon.background import in_background
 from fuimd.daemon.input import fetcher
-from fuimd.daemon.job_topics import Topics
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.kept.rereading import Start
-from fuimd.engine.streams.stream import Stream
+from fuimd.engine.state import PartitionState
+from fuimd.engine.stream import Stream
 from fuimd.kafka import topics, workarounds
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import UnreachableError
@@ -114,18 +112,12 @@ def test_polls_shrink_where_records_are_large_once_decompressed(new_job, broker)
     factory = EngineFactory(
         make_settings(bootstrap_servers=broker.address, input_topic=job.input), Catalogue()
     )
-    stream = Stream(factory, Start({0: 0}, {0: 0}), 0, with_log=False)
-    connection = SimpleNamespace(
-        factory=factory,
-        clients=Clients(factory.settings),
-        topics=Topics.of(factory.settings),
-        member=SimpleNamespace(ends=Ends(0, {})),
-    )
-    reader, lane, polls = fetcher.Fetcher(connection, [stream]), stream.merger.lanes[0], []
+    stream = Stream(factory.pipeline(), {0: PartitionState(position=0)}, 0, every_round=False)
+    reader, polls = fetcher.Fetcher(Clients(factory.settings), factory, [stream]), []
 
     def poll():
-        reader.fetch(0, 100)
-        polls.append(len([lane.take() for _ in range(len(lane.queue))]))
+        reader.fetch(0, 100, Ends(0, {}))
+        polls.append(len(list(stream.merge.release(0, None))))
         return sum(polls) == 120
 
     wait_for(poll, "all records", pause=0)

@@ -154,12 +154,12 @@ class Admin:
     def describe_cluster(self):
         return {"brokers": [{}]}
 
-    def create_topics(self, shapes, validate_only=False):
-        for name, shape in shapes.items():
-            if name in self._broker.denied:
-                raise errors.TopicAuthorizationFailedError
-            if not validate_only and name not in self._broker.topics:
-                self._broker.create(name, shape.get("num_partitions", 1), shape.get("configs"))
+    def create_topics(self, shapes, validate_only, raise_errors):
+        ((name, shape),) = shapes.items()
+        code = errors.TopicAuthorizationFailedError.errno if name in self._broker.denied else 0
+        if not (code or validate_only or name in self._broker.topics):
+            self._broker.create(name, max(shape["num_partitions"], 1), shape["configs"])
+        return {"topics": [{"error_code": code, "error_message": None}]}
 
     def describe_configs(self, resources, config_filter):
         name = resources[0].name
@@ -254,7 +254,7 @@ class Producer:
         self._check()
         self.transaction = Transaction(self._broker.scheduler.now)
 
-    def send(self, topic, value, key, headers=(), partition=None):
+    def send(self, topic, value, key, headers=(), partition=None, timestamp=None):
         broker = self._broker
         if broker.chance.random() < 0.1:
             broker.call()

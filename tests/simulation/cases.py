@@ -60,15 +60,24 @@ class Case:
     messages: list[Message] = field(default_factory=list)
     mishaps: list[Mishap] = field(default_factory=list)
     knobs: dict[str, int] = field(default_factory=dict)
+    input_from: int = 0
+    """Messages that arrived before this were removed from the input before the job began."""
+    history_until: int = 0
+    """Those that arrived before this are in the file of --history."""
+    may_use_window_log: bool = True
 
 
 # Limits that only a large feed would reach are drawn small, so that a small one reaches them too.
 KNOBS = {
-    "fuimd.engine.blocks.reader._FIRST_ALONE": (0,),
-    "fuimd.engine.blocks.reader._REST": (0, 50),
-    "fuimd.engine.streams.stream.LEAST_RUN": (4,),
-    "fuimd.engine.blocks.runs.LEAST_RUN": (4,),
-    "fuimd.engine.intake.by_time.LEAST_RUN": (4,),
+    "fuimd.engine.stages.decode._FIRST_ALONE": (0,),
+    "fuimd.engine.stages.decode._REST": (0, 50),
+    "fuimd.engine.stages.decode._LEAST_IN_COLUMNS": (2, 8),
+    "fuimd.engine.stages.decode._SLICE": (3, 128),
+    "fuimd.engine.stages.dedup._LEAST_RECENT": (2, 64),
+    "fuimd.engine.stages.revisions._LEAST_SWEEP": (2, 64),
+    "fuimd.engine.pipeline._BATCH_LINES": (7, 40, 50_000),
+    "fuimd.engine.state.changelog._LEAST_ROWS": (2, 256),
+    "fuimd.engine.stream.MAX_DEAD_LETTERS": (1, 2000),
 }
 
 
@@ -89,7 +98,10 @@ class _Drawing:
         self.shape = chance.choice(["whole"] * 4 + ["split", "split", "lines" if self.is_timed else "whole"])
         self.size = chance.randint(300, 900) if self.one_in(100) else chance.randint(15, 70)
         # The order of a count window over several partitions is known only if each of them is in order.
-        self.is_orderly = self.one_in(3) or (not self.is_timed and self.partitions > 1)
+        self.switches = self.shape != "lines" and not self.is_live and self.one_in(6)
+        """Whether the job may change between count and time windows."""
+        self.counts = self.switches or not self.is_timed
+        self.is_orderly = self.one_in(3) or self.switches or (self.counts and self.partitions > 1)
         if self.is_orderly and self.partitions > 1 and self.shape == "split":
             self.shape = "whole"
         self.grace = 5 * SECOND if self.is_live else chance.choice([0, self.step // 20])
@@ -98,11 +110,23 @@ class _Drawing:
         case.encoding = "avro" if self.shape == "whole" and self.one_in(5) else "json"
         case.messages = self._delivered(sorted(self._sent(), key=lambda each: each[0]))
         case.mishaps = sorted(self._mishaps(), key=lambda each: each[:2])
+        case.may_use_window_log = not self.one_in(10)
+        if not self.is_live and self.one_in(5):
+            self._begin_late(case)
         if self.one_in(2):
             case.knobs = {name: chance.choice(values) for name, values in KNOBS.items()}
 
     def one_in(self, count):
         return self.chance.randrange(count) == 0
+
+    def _begin_late(self, case):
+        input_from, history_until = sorted(
+            self.chance.choice(case.messages[: len(case.messages) * 2 // 3]).arrival + 1 for _ in range(2)
+        )
+        if self.is_orderly and case.encoding == "json" and self.shape != "lines":
+            case.input_from, case.history_until = input_from, history_until
+        elif not self.counts and self.shape != "lines":
+            case.input_from = input_from
 
     def _job(self):
         chance, options = self.chance, {"grace": f"{self.grace}ms", "every_round": not self.one_in(5)}
@@ -145,12 +169,12 @@ class _Drawing:
         offline = chance.choice(self.stores[1:]) if self.stores[1:] and self.one_in(4) else ""
         gone = START + chance.randrange(self.steps * self.step)
         back = gone if self.is_orderly else gone + chance.randrange(3 * self.step)
-        may_cancel = self.is_timed or self.keyed_by or self.partitions == 1
+        may_cancel = not self.counts or self.keyed_by or self.partitions == 1
         for number, time in enumerate(times):
             store = chance.choice(self.stores)
             is_delayed = store == offline and gone <= time < back
             # A count window forgets a sale that has left it, so its changes must come soon.
-            latest = time + 3 * self.step if self.is_timed else times[min(number + 3, self.size - 1)]
+            latest = times[min(number + 3, self.size - 1)] if self.counts else time + 3 * self.step
             for line in range(chance.randint(1, 3)) if self.shape == "lines" else [None]:
                 arrival = back if is_delayed else time + chance.randint(0, disorder)
                 name = f"r{number}" + ("" if line is None else f"-{line}")
@@ -207,16 +231,45 @@ class _Drawing:
     def _mishaps(self):
         chance = self.chance
         kinds = ["kill"] * 4 + ["stop", "commit", "commit", "retention", "compaction", "second", "pause"]
-        kinds += ["settings"] * 2 + ["registry"] * 6 * (self.case.encoding == "avro")
+        kinds += ["settings"] * (12 if self.switches else 5) + [
+            "recreation",
+            "mirror",
+            "mirror",
+            "damage",
+            "grant",
+        ]
+        kinds += ["registry"] * 8 * (self.case.encoding == "avro")
         for _ in range(chance.choice([0, 1, 1, 2, 3, 5])):
-            kind, detail = chance.choice(kinds), None
+            kind, detail, commits = chance.choice(kinds), None, chance.randint(0, self.steps)
             if kind == "commit":
                 detail = chance.choice(["fails", "does nothing", "raises once done"])
+            elif kind == "mirror":
+                detail = chance.choice([0, 0, 1, 4, 9])
             elif kind == "settings":
-                detail = chance.choice([{"min_utility": 0.5}, {"max_lines": 99}])
-            # A backlog is fetched long before it is committed.
-            commits = 0 if kind == "registry" and self.one_in(2) else chance.randint(0, self.steps)
+                detail = self._change()
+                yield Mishap(commits, 0, "retention")
+            elif kind == "registry" and self.one_in(2):  # A backlog is fetched long before it is committed.
+                commits = 0
             yield Mishap(commits, chance.randrange(25 if commits else 10), kind, detail)
+
+    def _change(self):
+        chance, options = self.chance, self.case.options
+        changes = [{"min_utility": 0.5}, {"timezone": "Asia/Tokyo"}, {"reread": True}, {"reread": False}]
+        if self.shape == "split":
+            changes.append({"transform": f".sales[] # {chance.random()}"})
+        if not self.switches:
+            shorter = {"window": options["every"], "baseline": "off", "season": None}
+            changes += [shorter, {name: options.get(name) for name in shorter}] * self.is_timed
+            changes += [{"window": 40}, {"window": options["window"]}] * (not self.is_timed)
+        # Shards that are joined have come differently far, so one count window over them has no known order.
+        if self.stores[0] and not (self.counts and self.keyed_by == "store" and self.partitions > 1):
+            changes += [{"group_by": "store", "share_partitions": "no"}, {"group_by": None}]
+        if self.keyed_by == "store" and not (self.counts and "group_by" not in options):
+            changes += [{"group_by": "store", "share_partitions": each} for each in ("yes", "no")]
+        if self.switches:
+            none = {"season": None, "wait_for_store": None}
+            changes += [none | self._time_window(), none | self._count_window()] * 4
+        return chance.choice(changes)
 
 
 def calm(case):

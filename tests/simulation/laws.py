@@ -1,4 +1,7 @@
-"""What must hold in every case, checked against a naive ledger of what was sent. It shares no code with fuimd."""
+"""What must hold in every case, checked against a naive ledger of what was sent.
+
+It shares no code with fuimd.
+"""
 
 from collections import Counter, defaultdict
 from datetime import datetime
@@ -9,7 +12,7 @@ from tests.simulation.cases import Version
 _UNITS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 
 
-class Broken(AssertionError):  # noqa: N818
+class Broken(AssertionError):
     """A law, and how it was broken."""
 
 
@@ -44,24 +47,59 @@ def check(world):
     ledger.check_rounds()
 
 
+def is_repeatable(world):
+    """Whether a job with alerts met only mishaps that must not show, in a case where timing cannot."""
+    case, hidden = (
+        world.case,
+        ("kill", "stop", "commit", "retention", "compaction", "second", "pause", "registry", "grant"),
+    )
+    is_steady = case.options["every_round"] and case.options["idle_timeout"] == "off" and not case.is_live
+    has_alerts = case.options["baseline"] != "off" and case.options.get("share_partitions") != "yes"
+    return is_steady and has_alerts and world.struck and all(each.kind in hidden for each in world.struck)
+
+
+def published(world):
+    """Each key's rounds and alerts, and the dead letters."""
+    records = [each for commit in world.commits for each in (*commit.rounds, *commit.alerts)]
+    letters = sorted(each for commit in world.commits for each in commit.letters)
+    return sorted(
+        records, key=lambda each: (each["key"] or "", each["round"], each["type"], each.get("id"))
+    ), letters
+
+
+def check_alike(world, undisturbed):
+    """The two may have ended a round apart, since a quiet feed's last votes count only after a wait."""
+    for ours, theirs in zip(*(published(each)[0] for each in (world, undisturbed)), strict=False):
+        _require(ours == theirs, "rounds and alerts are an undisturbed job's", f"{ours} is not {theirs}")
+
+
 class Ledger:
     def __init__(self, world):
         self.world, self.messages, self.sales, counts = world, {}, defaultdict(list), Counter()
         for message in world.case.messages:
             place = message.partition, counts[message.partition]
             counts[message.partition] += 1
-            self.messages[place] = message
+            is_in_file = message.arrival < world.case.history_until
+            if message.arrival >= world.case.input_from:
+                self.messages[place] = message
+            elif not is_in_file:
+                continue
             for version in message.versions:
+                version = version._replace(is_punctual=True) if is_in_file else version
                 self.sales[version.sale].append(Entry(version, *place, message.arrival))
+        self.has_reread = any(
+            "reread" in (each.detail or ()) for each in world.struck if each.kind == "settings"
+        )
         self.letters = Counter(letter[:2] for commit in world.commits for letter in commit.letters)
 
     def check_outcomes(self):
         law, world = "every message has one outcome", self.world
         for place, message in self.messages.items():
             letters = self.letters[place]
-            _require(letters <= 1, law, f"{message} has {letters} dead letters")
+            # A mirror may have copied a dead letter without the checkpoint that went with it.
+            _require(letters <= 1 + world.has_lagged, law, f"{message} has {letters} dead letters")
             _require(letters or not message.garbage, law, f"{message} has no dead letter")
-        if len(world.statuses) == 1 and not world.struck:
+        if not world.struck:
             counted = world.statuses[0].outcomes
             sent = sum(len(each.versions) or 1 for each in self.messages.values())
             # A basket from a wrong clock may be in quarantine still.
@@ -104,6 +142,7 @@ class Ledger:
                 numbers[key] += 1
                 _require(found["round"] == numbers[key], "rounds are numbered without gaps", name)
                 held = Counter({each["items"][0]["item"]: each["baskets"] for each in found["itemsets"]})
+                held = Counter({item: count for item, count in held.items() if item[1].isdigit()})
                 if _is_timed(options):
                     start, end = (_time(found["window"][each]) for each in ("start", "end"))
                     _require(end > max(ends[key], default=0), "no window end is published twice", name)
@@ -115,22 +154,49 @@ class Ledger:
                     ]
                     fault = self._difference(found, held, sales, before, consumed)
                 else:
-                    fault = self._count_difference(found, held, options, counts, before, consumed)
+                    fault = self._count_difference(found, held, commit, counts, before, consumed)
+                if self._may_lack_sales(found, commit):
+                    fault = max(held.values(), default=0) > 1 and f"{held.most_common(1)} counts twice"
                 _require(not fault, "each round equals the ledger's", f"{name}: {fault}")
         self._check_none_is_missing(ends, counts)
+
+    def _changes(self, commit):
+        return {
+            name
+            for each in self.world.struck[: commit.mishaps]
+            if each.kind == "settings"
+            for name in each.detail
+        }
+
+    def _may_lack_sales(self, found, commit):
+        """Where the changelog cannot have had all of a window, its round says that it is not full."""
+        is_damaged = any(each.kind == "damage" for each in self.world.struck[: commit.mishaps])
+        if is_damaged and not _is_timed(commit.options):
+            return True
+        changes = self._changes(commit)
+        is_another = "every" in changes or (
+            {"group_by", "window"} & changes and not _is_timed(commit.options)
+        )
+        return not found["window"]["full"] and (is_damaged or is_another)
 
     def _places(self, key):
         """A count window has a place for each sale, in the order in which they were first sent."""
         return [sale for sale in self.sales if key in (None, sale[0])]
 
-    def _count_difference(self, found, held, options, counts, before, consumed):
-        key, every, fault = found["key"], options["every"], "it is one too many"
-        places = self._places(key)
+    def _count_difference(self, found, held, commit, counts, before, consumed):
+        key, options, fault = found["key"], commit.options, "it is one too many"
+        places, every = self._places(key), options["every"]
         ends = range((counts[key] // every + 1) * every, len(places) + 1, every)
-        for counts[key] in ends[:1] if options["every_round"] else ends:  # noqa: B020
+        if self._changes(commit) & {"every", "group_by", "reread"}:  # Its baskets were counted anew.
+            ends = range(counts[key] + 1, len(places) + 1)
+        elif options["every_round"] and not self.world.case.history_until:
+            ends = ends[:1]
+        last = counts[key]
+        for counts[key] in ends:
             sales = places[max(0, counts[key] - options["window"]) : counts[key]]
             if not (fault := self._difference(found, held, sales, before, consumed)):
-                break
+                return None
+        counts[key] = last
         return fault
 
     def _difference(self, found, held, sales, before, consumed):
@@ -142,7 +208,11 @@ class Ledger:
                 version, place = entry.version, entry[1:3]
                 if version.is_punctual:
                     sure.append(version)
-                elif self.letters[place] and len(self.messages[place].versions) == 1:
+                elif (
+                    self.letters[place]
+                    and len(self.messages[place].versions) == 1
+                    and not (self.has_reread or self.world.has_lagged)
+                ):
                     continue
                 elif (
                     entry.number < before[entry.partition]
@@ -171,18 +241,29 @@ class Ledger:
     def _check_none_is_missing(self, ends, counts):
         """With nothing amiss, each round that the sales have made due is published."""
         law, options = "the job always catches up", self.world.options
-        if any(each.kind == "settings" for each in self.world.struck):
+        if any(each.kind in ("settings", "damage") for each in self.world.struck):
             return
         keys = {sale[0] for sale in self.sales} if "group_by" in options else {None}
         if not _is_timed(options):
             for key in keys:
                 due = len(self._places(key)) // options["every"] * options["every"]
-                _require(counts[key] == due, law, f"{key} has rounds up to {counts[key]} sales, not {due}")
+                is_past = not counts[key] and self.world.case.history_until
+                _require(
+                    counts[key] == due or is_past,
+                    law,
+                    f"{key} has rounds up to {counts[key]} sales, not {due}",
+                )
             return
         every = _duration(options["every"])
         for (store, *_), (first, *others) in self.sales.items():
             key, end = store if "group_by" in options else None, (first.version.time // every + 1) * every
-            if first.version.is_punctual and not others and end <= self._surely_closed(first, options):
+            is_past = end <= self.world.case.history_until
+            if (
+                first.version.is_punctual
+                and not others
+                and not is_past
+                and end <= self._surely_closed(first, options)
+            ):
                 is_there = end in ends[key] if options["every_round"] else end <= max(ends[key], default=0)
                 _require(is_there, law, f"no round has {first.version}")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fuimd.model.units import iso_time
 from tests.simulation import laws
-from tests.simulation.cases import draw
+from tests.simulation.cases import calm, draw
 from tests.simulation.world import Stuck, World
 
 _MOST_TRIES = 600
@@ -14,7 +14,9 @@ _MOST_TRIES = 600
 def fault_in(case):
     """The law that the case breaks and how, or None."""
     try:
-        laws.check(World(case).run())
+        laws.check(world := World(case).run())
+        if laws.is_repeatable(world):
+            laws.check_alike(world, World(calm(case)).run())
     except laws.Broken as error:
         return error.args
     except Stuck as error:
@@ -31,10 +33,10 @@ def shrunk(case, law):
     def still_fails(smaller):
         return next(tries, None) is not None and (fault_in(smaller) or [None])[0] == law
 
-    for change in ({"knobs": {}}, {"poll_size": 500}):
+    for change in ({"knobs": {}}, {"poll_size": 500}, {"may_use_window_log": True}):
         case = smaller if still_fails(smaller := replace(case, **change)) else case
     for name, part_of in (
-        ("mishaps", lambda each: each),
+        ("mishaps", repr),
         ("messages", _sales_in),
         ("messages", _if_second_hand),
     ):
@@ -69,6 +71,9 @@ def story(case):
     lines.append(
         f"It reads {case.partitions} partitions of {case.encoding} {way}, in polls of up to {case.poll_size}."
     )
+    lines += [f"The input begins at {iso_time(case.input_from)}."] * bool(case.input_from)
+    lines += [f"--history has what came before {iso_time(case.history_until)}."] * bool(case.history_until)
+    lines += ["It may not use the window log's topic."] * (not case.may_use_window_log)
     lines += [f"Small limits: {case.knobs}"] * bool(case.knobs)
     for message in case.messages:
         said = [
@@ -77,7 +82,8 @@ def story(case):
             for each in message.versions
         ]
         lines.append(
-            f"  {iso_time(message.arrival)[5:]:<21} p{message.partition}  {'; '.join(said) or message.garbage}"
+            f"  {iso_time(message.arrival)[5:]:<21} p{message.partition}  "
+            f"{'; '.join(said) or message.garbage}"
         )
     lines += [
         f"{each.calls} requests after commit {each.commits}: {each.kind} {each.detail or ''}"

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import logging
+import os
 import random
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import fastavro
 
 from fuimd.daemon.status import Status
+from fuimd.daemon.stored.checkpoint import CheckpointError
 from fuimd.daemon.supervisor import Daemon
 from fuimd.engine.factory import EngineFactory
 from fuimd.messages.registry.client import RegistryDownError, Schema
@@ -36,6 +38,7 @@ MINING = {
     "min_baskets": 1,
     "together": 0,
     "threads": 1,
+    "alert_p_value": 0.2,
 }
 _LINE = {"item": "string", "quantity": "double", "amount": "double"}
 _SALE = {"id": "string", "ts": "string", "store": "string", "revision": "long", "cancelled": "boolean"}
@@ -61,7 +64,7 @@ _PARSED = fastavro.parse_schema(SCHEMA)
 _folder = tempfile.TemporaryDirectory()
 
 
-class Stuck(AssertionError):  # noqa: N818
+class Stuck(AssertionError):
     pass
 
 
@@ -76,6 +79,13 @@ class Commit(NamedTuple):
     """Each as its message's partition and number there, and its reason."""
     options: dict
     now: int
+    mishaps: int
+    """How many had struck by then."""
+
+
+def goods_in(version):
+    """Bread and milk are in every basket, and every other 16 sales have a rush on honey."""
+    return ["bread", "milk", *["honey"] * (int(version.id[1:]) // 16 % 2)]
 
 
 def value_of(case, index):
@@ -86,7 +96,10 @@ def value_of(case, index):
     for each in message.versions:
         sale = {"id": each.id, "ts": iso_time(each.time), "store": each.store, "line": each.line}
         sale |= {"revision": each.revision, "cancelled": each.cancelled or None}
-        sale["items"] = [{"item": each.item, "quantity": 1, "amount": 1}] if each.item else []
+        # A line of a basket has its own item alone. Whole baskets share goods, so that alerts have some to
+        # see.
+        items = [each.item, *(goods_in(each) if each.line is None else ())] if each.item else []
+        sale["items"] = [{"item": item, "quantity": 1, "amount": 1} for item in items]
         sales.append({name: value for name, value in sale.items() if value is not None})
     if case.encoding == "json":
         return json.dumps({"sales": sales} if "transform" in case.options else sales[0]).encode()
@@ -126,7 +139,8 @@ class World(logging.Handler):
         self.commits, self.struck, self.log, self.statuses, self.daemons = [], [], [], [], []
         self._sent, self._delivered, self._numbers = Counter(), 0, {}
         self._calls_at_commit = self._registry_down_until = self._committed_at = 0
-        self._modules = self.scheduler.modules()
+        self._modules, self._is_damaged = self.scheduler.modules(), False
+        self.has_lagged = False
 
     def emit(self, record):
         self.log.append(record)
@@ -137,10 +151,11 @@ class World(logging.Handler):
         last_arrival = max((each.arrival for each in case.messages), default=START)
         with self._installed():
             self._deliver()
+            self._begin_late()
             self.start()
             began, looked_at = scheduler.now, 0
             for _ in range(20_000 + 300 * len(case.messages)):
-                scheduler.step()
+                self._step()
                 is_quiet = False
                 if scheduler.now - looked_at >= SECOND:
                     looked_at = scheduler.now
@@ -160,6 +175,28 @@ class World(logging.Handler):
             f"the job does not catch up: it has {self._consumed(self.broker.offsets)} of {self._sent}"
         )
 
+    def _step(self):
+        try:
+            self.scheduler.step()
+        except CheckpointError as refusal:
+            if not self._is_damaged:
+                raise
+            self._settings({"accept": [*self.options.get("accept", ()), str(refusal).split()[-1]]})
+
+    def _begin_late(self):
+        case = self.case
+        self.broker.denied |= set() if case.may_use_window_log else {"fuimd.windows"}
+        for log in self.broker.topics["baskets"]:
+            log.trim(sum(each.timestamp < case.input_from for each in log.records))
+        past = [
+            index
+            for index, each in enumerate(case.messages)
+            if each.arrival < case.history_until and each.versions
+        ]
+        if past:
+            self.options["history"] = path = Path(_folder.name, f"{os.getpid()}.jsonl")
+            path.write_bytes(b"\n".join(value_of(case, index) for index in past))
+
     def _is_due(self, mishap):
         commits, calls = len(self.commits), self.broker.calls - self._calls_at_commit
         return commits > mishap.commits or (commits == mishap.commits and calls >= mishap.calls)
@@ -173,7 +210,7 @@ class World(logging.Handler):
         while self._delivered < len(messages) and messages[self._delivered].arrival <= self.scheduler.now:
             message, value = messages[self._delivered], value_of(self.case, self._delivered)
             log, number = logs[message.partition], self._sent[message.partition]
-            self._numbers[message.partition, log.end] = number
+            self._numbers[message.partition, log.end, message.arrival] = number
             log.append(message.arrival, message.key and message.key.encode(), value, number=number)
             self._sent[message.partition] += 1
             self._delivered += 1
@@ -191,13 +228,17 @@ class World(logging.Handler):
 
         letters = []
         for headers in (dict(each.headers) for each in of("bundles.dead-letters")):
-            place = int(headers["fuimd-source-partition"]), int(headers["fuimd-source-offset"])
+            place = tuple(
+                int(headers[f"fuimd-source-{name}"]) for name in ("partition", "offset", "timestamp")
+            )
             letters.append((place[0], self._numbers[place], headers["fuimd-reason"].decode()))
         rounds, alerts = (
             [json.loads(each.value) for each in of(name)] for name in ("bundles", "bundles.alerts")
         )
         now = self._committed_at = self.scheduler.now
-        self.commits.append(Commit(self._consumed(offsets), rounds, alerts, letters, self.options, now))
+        self.commits.append(
+            Commit(self._consumed(offsets), rounds, alerts, letters, self.options, now, len(self.struck))
+        )
         self._calls_at_commit = self.broker.calls
 
     def start(self):
@@ -223,7 +264,7 @@ class World(logging.Handler):
         process.stop.set()
         for _ in range(2000):
             if not process.threads[0].dead:
-                self.scheduler.step()
+                self._step()
         self.scheduler.kill(process)
         self.start()
 
@@ -254,7 +295,68 @@ class World(logging.Handler):
     def _settings(self, changes):
         self._end_all()
         self.options = {name: value for name, value in (self.options | changes).items() if value is not None}
+        self._start_anew()
+
+    def _start_anew(self):
+        self.broker.offsets = {}
         self.start()
+
+    def _grant(self, _):
+        self._end_all()
+        self.broker.denied.clear()
+        self._start_anew()
+
+    def _recreation(self, _):
+        """The producers send what was unread to the new topic."""
+        self._end_all()
+        read = {partition: number for each in self.commits for partition, number in each.consumed.items()}
+        self._copy(
+            "baskets", lambda log, records: [each for each in records if each.number >= read.get(log, 0)]
+        )
+        self._start_anew()
+
+    def _mirror(self, behind):
+        """All topics get new ids and offsets. The checkpoints' copy lacks so many of its last records."""
+        self._end_all()
+        # A mirror may lag by a moment, but not by a whole start, nor past what compaction has left.
+        is_steady = all(each.kind in ("kill", "commit", "retention") for each in self.struck[:-1])
+        self.has_lagged = self.has_lagged or bool(behind and is_steady and self.options["every_round"])
+
+        def lagging(_, records):
+            firsts = {
+                each.key: number
+                for number, each in reversed([*enumerate(records)])
+                if each.key.startswith(b"baskets/")
+            }
+            least = (
+                max(firsts.values(), default=0) + 1
+                if len(firsts) in (1, self.case.partitions)
+                else len(records)
+            )
+            return records[: max(len(records) - behind * is_steady * self.options["every_round"], least)]
+
+        for producer in self.broker.producers.values():
+            producer.fence()
+        for name in list(self.broker.topics):
+            self._copy(name, lagging if name == "fuimd.checkpoints" else lambda log, records: records)
+        self._start_anew()
+
+    def _copy(self, name, chosen):
+        old = self.broker.topics[name]
+        self.broker.create(name, len(old), self.broker.configs[name])
+        for number, (log, new) in enumerate(zip(old, self.broker.topics[name], strict=True)):
+            for each in chosen(number, log.read(0)[0]):
+                self._numbers |= {(number, new.end, each.timestamp): each.number} if name == "baskets" else {}
+                new.append(each.timestamp, each.key, each.value, each.headers, number=each.number)
+
+    def _damage(self, _):
+        self._end_all()
+        logs = [log for name, logs in self.broker.topics.items() if name.startswith("fuimd") for log in logs]
+        chunks = [each for log in logs for each in log.records if each.value and b"/chunk/" in each.key]
+        if chunks:
+            record, self._is_damaged = self.chance.choice(chunks[-3:]), True
+            record.value = record.value[:-5]
+        self._start_anew()
 
     def _schema(self, schema_id):
         if self._registry_down_until is None and schema_id > 1:

@@ -5,8 +5,8 @@ import logging
 import msgspec
 
 from fuimd.daemon.job_topics import Topics
+from fuimd.engine.pipeline import DeadLetter
 from fuimd.kafka.topics import Record
-from fuimd.messages.message import Message
 from fuimd.model.alert import Alert, alert_record
 from fuimd.model.records import split_result
 from fuimd.model.result import Round
@@ -28,17 +28,19 @@ def output_records(output: Round | Alert, topics: Topics, limits: dict[str, int]
     return [Record(topic, output.key.encode(), value, []) for value in values]
 
 
-def dead_letter(message: Message, topic: str, max_bytes: int) -> Record:
-    source = message.source
-    assert message.problem is not None
+def dead_letter(letter: DeadLetter, group: str, topic: str, max_bytes: int) -> Record:
+    source = letter.row.record
     headers = {
-        "reason": message.problem.reason,
-        "detail": str(message.problem)[:_MAX_DETAIL_CHARACTERS],
+        "reason": letter.problem.reason,
+        "detail": letter.detail[:_MAX_DETAIL_CHARACTERS],
+        "group": group,
         "source-topic": source.topic,
         "source-partition": source.partition,
         "source-offset": source.offset,
         "source-timestamp": source.timestamp,
     }
+    if letter.row.parts > 1:
+        headers |= {"baskets": letter.row.parts, "refused": letter.others + 1}
     key, value = source.key and source.key[:_MAX_KEY_BYTES], source.value[:max_bytes]
     if (key, value) != (source.key, source.value):
         headers |= {"truncated": "true", "original-bytes": len(source.value)}

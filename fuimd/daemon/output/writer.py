@@ -8,7 +8,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from fuimd.daemon.connection import Connection
 from fuimd.daemon.stored.checkpoint import Checkpoint, CheckpointError
-from fuimd.daemon.stored.keeper import Stored
+from fuimd.daemon.stored.checkpoint_records import Transaction
 from fuimd.kafka.clients import discard
 from fuimd.kafka.errors import ClusterError, InputChangedError
 from fuimd.kafka.topics import Record
@@ -50,7 +50,7 @@ class Writer:
         self.closed.set()
         self._disconnect()
 
-    def commit(self, output: list[Record], stored: Stored) -> None:
+    def commit(self, output: list[Record], stored: Transaction) -> None:
         """Return once the checkpoint has been read back, trying again for as long as it takes."""
         connection, backoff = self._connection, 0.25
         checkpoint, records, beforehand = stored.checkpoint, output + stored.records, stored.beforehand
@@ -111,6 +111,6 @@ class Writer:
         topic = self._connection.topics.input
         offsets = {
             TopicPartition(topic, number): OffsetAndMetadata(state.position, "", -1)
-            for number, state in checkpoint.intake.partitions.items()
+            for number, state in checkpoint.pipeline.partitions.items()
         }
         transact(self._producer, records, offsets, generation, TRANSACTION_SECONDS)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from fuimd.engine.state import Details, IntakeState
+from fuimd.engine.state import Details, PipelineState
 from fuimd.model.errors import FuimdError
 
-VERSION = 2
+VERSION = 3
 
 
 class CheckpointError(FuimdError):
@@ -22,6 +22,8 @@ class LogPlace(msgspec.Struct, frozen=True):
 
     partition: int
     id: str
+    in_checkpoint_topic: bool = False
+    """It is there if the job may not use the window log's own topic."""
 
 
 class Checkpoint(msgspec.Struct, kw_only=True):
@@ -33,10 +35,14 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     input_partitions: int | None
     """How many the input had when the shard was opened, if that is known."""
     settings: dict[str, str]
-    intake: IntakeState
+    pipeline: PipelineState = msgspec.field(name="intake")
     log: LogPlace | None = None
     last_round_at: float | None = None
     began_with_version_1: bool = False
+    own_topic_id: str | None = None
+    """That of the topic that it was written to. A mirror's differs."""
+    has_reread: bool = False
+    """Whether --reread was set, so that it does not act again."""
 
 
 class Saved(NamedTuple):

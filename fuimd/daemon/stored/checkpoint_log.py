@@ -4,6 +4,8 @@
     details:INPUT/GROUP/SHARD/KIND/NAME   one of its details
     INPUT/SHARD                           a checkpoint of version 1
 
+A shard's details count from the checkpoint that follows them, since a mirror may stop between the two.
+
 fuimd 0.1.0 reads every key that starts with INPUT/, so it finds the newer version and stops.
 """
 
@@ -26,7 +28,12 @@ from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import raise_if_lasting
 from fuimd.kafka.topics import Record
 
+WHOLE = "all"
+"""The shard that reads every partition. Where partitions are shared, each is a shard: p0, p1 and so on."""
 _READ_SECONDS = 30
+
+Value = tuple[bytes | None, int]
+"""With its offset."""
 
 
 class CheckpointLog:
@@ -43,6 +50,7 @@ class CheckpointLog:
         self._parts = Parts(topics.checkpoint, max_bytes)
         self._latest: dict[str, Checkpoint] = {}
         self._details: defaultdict[str, Details] = defaultdict(no_details)
+        self._unconfirmed: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
         self._of_version_1: dict[str, tuple[bytes, str]] = {}
         self._migrated = lru_cache(4096)(version_1.migrated)
         self._consumer = clients.consumer()
@@ -60,15 +68,15 @@ class CheckpointLog:
             return latest
         return [*(self._migrated(*each).checkpoint for each in self._of_version_1.values()), *latest]
 
-    def newest(self, partitions: Iterable[int]) -> list[Checkpoint]:
-        """The checkpoints that have the last word on any of the partitions, oldest first."""
-        checkpoints = self.checkpoints()
-        last = {number: each.token for each in checkpoints for number in each.intake.partitions}
-        tokens = {last.get(number) for number in partitions}
+    def newest(self, partitions: Iterable[int] | None = None) -> list[Checkpoint]:
+        """The checkpoints that have the last word on any of the partitions, or of all, oldest first."""
+        checkpoints, last = self.checkpoints(), dict[int, str]()
+        for each in checkpoints:
+            last = ({} if each.shard == WHOLE else last) | dict.fromkeys(each.pipeline.partitions, each.token)
+        tokens = {last.get(number) for number in (last if partitions is None else partitions)}
         return [each for each in checkpoints if each.token in tokens]
 
     def details(self, of: Checkpoint, kind: str) -> dict[str, Any]:
-        """While another instance runs the shard, they may be a transaction ahead of the checkpoint."""
         if of.version == 1:
             return self._migrated(*self._of_version_1[of.shard]).details[kind].copy()
         return self._details[of.shard][kind].copy()
@@ -80,11 +88,12 @@ class CheckpointLog:
 
     def records(self, new: Checkpoint, changes: Details, *, whole: bool) -> list[Record]:
         """With `whole`, a detail that is not among the changes is deleted."""
-        records = []
+        records, stray = [], self._unconfirmed[new.shard].copy() if whole else {}
         for kind in DETAIL_TYPES:
             stored = self._details[new.shard][kind]
-            for name, value in (dict.fromkeys(stored) | changes[kind] if whole else changes[kind]).items():
-                if value != stored.get(name):
+            gone = dict.fromkeys([*stored, *(name for each, name in stray if each == kind)]) if whole else {}
+            for name, value in (gone | changes[kind]).items():
+                if value != stored.get(name) or (kind, name) in stray:
                     data = None if value is None else checkpoint.encode(value)
                     records += self._parts.records(f"{self._details_prefix}{new.shard}/{kind}/{name}", data)
         return records + self._parts.records(self._prefix + new.shard, checkpoint.encode(new))
@@ -124,26 +133,38 @@ class CheckpointLog:
         except errors.KafkaError as error:
             raise_if_lasting(error, f"read topic {self._partition.topic}")
             raise
-        values: dict[str, tuple[bytes | None, int]] = {}
+        # Only the last value of each is decoded.
+        checkpoints: dict[str, Value] = {}
+        details: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
         for record in records:
-            if whole := self._parts.read(record):
-                values.pop(whole[0], None)
-                values[whole[0]] = whole[1], record.offset
-        for name, (data, offset) in values.items():
-            self._take(name, data, f"the checkpoint at {self._partition.topic} offset {offset}")
+            name, data = self._parts.read(record) or ("", None)
+            if name.startswith(self._details_prefix):
+                shard, kind, entry = name.removeprefix(self._details_prefix).split("/", 2)
+                self._unconfirmed[shard][kind, entry] = data, record.offset
+            elif data is not None and name.startswith(f"{self._input}/"):
+                checkpoints.pop(name, None)
+                checkpoints[name] = data, record.offset
+                if name.startswith(self._prefix):
+                    shard = name.removeprefix(self._prefix)
+                    details[shard] |= self._unconfirmed.pop(shard, {})
+        for shard, entries in details.items():
+            for (kind, entry), (data, offset) in entries.items():
+                if data is None:
+                    self._details[shard][kind].pop(entry, None)
+                elif kind in DETAIL_TYPES:
+                    self._details[shard][kind][entry] = checkpoint.decode(
+                        data, DETAIL_TYPES[kind], self._at(offset)
+                    )
+        for name, (data, offset) in checkpoints.items():
+            self._take(name, data or b"", self._at(offset))
         return bool(records)
 
-    def _take(self, name: str, data: bytes | None, place: str) -> None:
+    def _at(self, offset: int) -> str:
+        return f"the checkpoint at {self._partition.topic} offset {offset}"
+
+    def _take(self, name: str, data: bytes, place: str) -> None:
         """The dicts of checkpoints are replaced rather than changed, since other threads go through them."""
-        if name.startswith(self._details_prefix):
-            shard, kind, entry = name.removeprefix(self._details_prefix).split("/", 2)
-            if data is None:
-                self._details[shard][kind].pop(entry, None)
-            elif kind in DETAIL_TYPES:
-                self._details[shard][kind][entry] = checkpoint.decode(data, DETAIL_TYPES[kind], place)
-        elif data is None:
-            return
-        elif name.startswith(self._prefix):
+        if name.startswith(self._prefix):
             checkpoint.version_of(data, place)
             new = checkpoint.decode(data, Checkpoint, place)
             self._latest = _with_last(self._latest, new.shard, new)

@@ -1,77 +1,105 @@
 """One state for a shard from the checkpoints of others, after the partitions were divided in a new way."""
 
+from collections.abc import Iterator
+from heapq import merge
+from itertools import chain
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from fuimd.daemon.stored.checkpoint import Saved
-from fuimd.daemon.stored.combining_sales import CombinedSales
-from fuimd.daemon.stored.fingerprint import is_timed
-from fuimd.engine.state import Details, GroupState, IntakeState, PartitionState, no_details
+from fuimd.engine.batch import Row
+from fuimd.engine.factory import EngineFactory
+from fuimd.engine.rebuild import Layout, logged_rows
+from fuimd.engine.state import Details, GroupState, PipelineState, Stored, no_details
+
+_PER_BLOCK = 32
 
 
-class Combined(NamedTuple):
-    state: IntakeState
-    details: Details
-    shifts: list[dict[str | None, int]]
-    """For each checkpoint: the keys whose baskets to take from its log, and how far to move them."""
+class Source(NamedTuple):
+    """A stored shard, of which the new one takes what goes with some partitions."""
+
+    stored: Stored
+    layout: Layout
+    partitions: set[int] | None
+    """None for all of it."""
+
+    def has(self, partition: int) -> bool:
+        """What came from no partition of today's input goes with the first."""
+        known = partition in self.stored.state.partitions
+        return self.partitions is None or (partition if known else 0) in self.partitions
+
+    def has_group(self, group: GroupState) -> bool:
+        """A key goes with the partition that gave its last basket."""
+        return not group.partitions or self.has(max(group.partitions, key=group.partitions.__getitem__))
 
 
-def combine(found: list[Saved], partitions: set[int]) -> Combined:
-    """`found` is oldest first. A key goes with the partition that gave its last basket."""
-    source_of = {number: each.checkpoint for each in found for number in each.checkpoint.intake.partitions}
-    details, shifts, held = no_details(), [], []
-    sales = CombinedSales()
-    places: dict[int, PartitionState] = {}
-    for checkpoint, theirs in found:
-        intake, timed = checkpoint.intake, is_timed(checkpoint.settings)
-        own = {number for number in partitions if source_of.get(number) is checkpoint}
-        places |= {number: intake.partitions[number] for number in own}
-        held += [each for each in intake.held if each.partition in own]
-        details["skipped"] |= {
-            name: runs for name, runs in theirs["skipped"].items() if int(name.partition("/")[0]) in own
-        }
+def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineState, Details, Iterator[Row]]:
+    """The sources are oldest first."""
+    details, rows, closed, held = no_details(), [], [], []
+    for source in sources:
+        (state, theirs, _), is_timed, shifts = source.stored, source.layout.is_timed, dict[str, int]()
+        held += [each for each in state.held if source.has(each.partition)]
+        details["seeded"] |= theirs["seeded"]
+        details["skipped"] |= theirs["skipped"]
+        details["open"] |= {name: each for name, each in theirs["open"].items() if source.has(each.place[0])}
+        closed += [each for each in chain(*theirs["closed"].values()) if source.has(each.partition)]
         for name, store in theirs["store"].items():
-            if store.partition in own and store.time >= (details["store"].get(name) or store).time:
+            if source.has(store.partition) and store.time >= (details["store"].get(name) or store).time:
                 details["store"][name] = store
         for name, key in theirs["key"].items():
             if key.round >= (details["key"].get(name) or key).round:
                 details["key"][name] = key
-        shifts.append(dict[str | None, int]())
         for name, group in theirs["group"].items():
-            if group.partitions and max(group.partitions, key=group.partitions.get) not in own:
-                if name in details["key"] and name not in details["group"]:
-                    details["key"][name] = replace(details["key"][name], open_alerts=[])
+            if source.layout.group_by == factory.rules.group_by and not source.has_group(group):
                 continue
-            group = replace(group, closed=max(group.closed, intake.last_end or 0) if timed else 0)
+            is_ahead = is_timed and len(sources) > 1 and not state.provisional
+            group = replace(
+                group, closed=max(group.closed, state.last_end or 0) if is_ahead else group.closed
+            )
+            group.first = group.first if is_timed else max(group.first, group.added + state.kept_from)
             earlier = details["group"].get(name)
-            shifts[-1][name or None] = shift = earlier.added - group.first if earlier and not timed else 0
-            details["group"][name] = _joined(earlier, group, shift) if earlier else group
-        sales.take(theirs, own, shifts[-1])
-    details |= sales.details()
+            shifts[name] = earlier.added - group.first if earlier and earlier.partitions and not is_timed else 0
+            details["group"][name] = _joined(earlier, group, shifts[name]) if earlier else group
+        rows.append(_rows(source, shifts, factory))
+    details["closed"] = {str(n): closed[n : n + _PER_BLOCK] for n in range(0, len(closed), _PER_BLOCK)}
 
-    intakes = [each.checkpoint.intake for each in found]
+    states = [each.stored.state for each in sources]
+    begun = [each for each in states if not each.provisional] or states
     # Time is the slowest shard's. The keys of the others are closed further, each by its own `closed`.
-    slowest = min(intakes, key=lambda each: (each.clock.time is None, each.clock.time))
+    slowest = min(states, key=lambda each: (each.clock.time is None, each.clock.time))
     state = replace(
         slowest,
-        last_end=min((each.last_end for each in intakes if each.last_end is not None), default=None),
-        provisional=all(each.provisional for each in intakes),
-        kept_from=min(
-            (each.kept_from for each in intakes if each.last_end is not None), default=slowest.kept_from
+        quorum=replace(
+            slowest.quorum, voters=[each for each in slowest.quorum.voters if each in details["store"]]
         ),
-        lost_until=max((each.lost_until for each in intakes if each.lost_until), default=None),
-        partitions=places,
+        last_end=min((each.last_end for each in states if each.last_end is not None), default=None),
+        provisional=all(each.provisional for each in states),
+        kept_from=min(each.kept_from for each in begun),
+        lost_until=max(each.lost_until or 0 for each in states) or None,
+        gap_until=max(each.gap_until for each in states),
         held=held,
-        cuts=[],
     )
-    if state.provisional:
-        details["group"] = {name: replace(each, closed=0) for name, each in details["group"].items()}
-    return Combined(state, details, shifts)
+    return state, details, merge(*rows, key=lambda row: row.time)
+
+
+def _rows(source: Source, shifts: dict[str, int], factory: EngineFactory) -> Iterator[Row]:
+    details, has_same_keys = source.stored.details, source.layout.group_by == factory.rules.group_by
+    for row in logged_rows(factory, source.stored, source.layout):
+        if has_same_keys and (name := row.key or "") in details["group"]:
+            if name in shifts:
+                row.position = None if row.position is None else row.position + shifts[name]
+                row.keep += shifts[name]
+                yield row
+        elif row.outcome or source.has(
+            store.partition if (store := details["store"].get(row.store or "")) else row.partition
+        ):
+            yield row
 
 
 def _joined(first: GroupState, second: GroupState, shift: int) -> GroupState:
-    """A key that was split between shards."""
+    """A key that was split between shards, or of which one of them only knew the last end."""
+    if not (first.partitions and second.partitions):
+        return replace(first if first.partitions else second, closed=max(first.closed, second.closed))
     return GroupState(
         since=min((each for each in (first.since, second.since) if each is not None), default=None),
         late=first.late + second.late,

@@ -5,10 +5,15 @@ import hashlib
 import msgspec
 
 from fuimd.engine.factory import EngineFactory
+from fuimd.engine.local_clock import LocalClock
+from fuimd.engine.rebuild import Layout
+from fuimd.settings import parsers
 from fuimd.settings.table.messages import PRESETS
 
-READ_MESSAGES = frozenset({"field", "timezone", "transform", "assemble"})
-"""These decide what a message says. After a change, no earlier decision on it can stand."""
+READ_MESSAGES = frozenset({"field", "transform", "assemble"})
+"""These decide what a message says."""
+REACH = frozenset({"window", "baseline", "season"})
+"""These decide how far back the windows reach."""
 
 
 def fingerprint(factory: EngineFactory) -> dict[str, str]:
@@ -31,7 +36,7 @@ def fingerprint(factory: EngineFactory) -> dict[str, str]:
     }
     values |= {"season": rules.season, "day_start": rules.day_start}
     transform = factory.decoder.transform
-    # A preset goes by its name, so that a mended one does not throw the windows away.
+    # A preset goes by its name, so that a mended one is no change of settings.
     program = transform and (transform.source if transform.source in PRESETS else _digest(transform.text))
     values |= {"transform": program, "assemble": settings.assemble}
     for name in ("top_k", "min_baskets", "min_length", "max_length"):
@@ -51,5 +56,7 @@ def changed(before: dict[str, str], now: dict[str, str]) -> list[str]:
     return [name for name, value in now.items() if before.get(name, "None") != value]
 
 
-def is_timed(settings: dict[str, str]) -> bool:
-    return not settings.get("window", "").isdigit()
+def layout_of(settings: dict[str, str]) -> Layout:
+    group_by = settings.get("group_by", "None")
+    local = LocalClock(parsers.zone(settings.get("timezone", "UTC")))
+    return Layout(not settings.get("window", "").isdigit(), None if group_by == "None" else group_by, local)

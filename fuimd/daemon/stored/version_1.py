@@ -1,6 +1,5 @@
 """Reads the checkpoints of fuimd 0.1.0, which kept all state in one value and no baskets."""
 
-from itertools import accumulate
 from typing import Any
 
 import msgspec
@@ -9,7 +8,6 @@ from kafka import errors
 from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint, CheckpointError, Saved, decode
 from fuimd.engine import state
-from fuimd.engine.kept.skipped import Skipped
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.errors import raise_if_lasting
@@ -28,7 +26,6 @@ class _Partition(msgspec.Struct):
     start: int
     position: int
     skipped: list[int] = []
-    held: list[int] = []
 
 
 class _Intake(msgspec.Struct):
@@ -72,14 +69,9 @@ def migrated(data: bytes, place: str) -> Saved:
         reach = window.size + (0 if baseline.rstrip("ms") == "0" else parsers.span_or_off(baseline).size)
     except (KeyError, ValueError) as error:
         raise CheckpointError(f"{place} is not a fuimd checkpoint: its settings fail on {error}") from None
-    intake, details, skipped = old.intake, state.no_details(), Skipped()
+    intake, details = old.intake, state.no_details()
     last_end = None if intake.next_end is None else intake.next_end - every.size
-    for number, partition in intake.partitions.items():
-        edges = list(accumulate(partition.skipped))
-        for first, end in zip(edges[::2], edges[1::2], strict=True):
-            for offset in range(first, end):
-                skipped.add(number, offset)
-    details["skipped"] = skipped.take_changes()
+    details["skipped"] = {f"{number}/0": each.skipped for number, each in intake.partitions.items()}
     details["key"] = {each.key or "": each for each in old.keys}
     details["group"] = {
         each.key or "": state.GroupState(
@@ -96,16 +88,15 @@ def migrated(data: bytes, place: str) -> Saved:
         topic_id=old.topic_id,
         input_partitions=None,
         settings=old.settings,
-        intake=state.IntakeState(
+        pipeline=state.PipelineState(
             clock=intake.clock,
             last_end=last_end,
             provisional=last_end is None,
             kept_from=((last_end or 0) if window.timed else 0) - reach,
             lost_until=intake.lost_until,
             partitions={
-                n: state.PartitionState(each.start, each.position, each.start) for n, each in partitions
+                n: state.PartitionState(start=each.start, position=each.position) for n, each in partitions
             },
-            held=[state.HeldState(number, offset) for number, each in partitions for offset in each.held],
             cuts=intake.cuts,
         ),
     )

@@ -1,111 +1,106 @@
-"""The compacted topic that holds the windows' baskets, and each key's last round for the page.
+"""The compacted topic that holds the changelog, and each key's last round for the page.
 
-INPUT/GROUP/SHARD/ID/chunk/NUMBER
-INPUT/GROUP/SHARD/ID/round/KEY
+    INPUT/GROUP/SHARD/ID/chunk/NUMBER
+    INPUT/GROUP/SHARD/ID/round/KEY
+
+A job that may not use that topic keeps them in its checkpoint topic, with "windows:" before the keys.
 """
 
-import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-from kafka import TopicPartition, errors
-
+from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace
 from fuimd.daemon.stored.parts import Parts
+from fuimd.engine.state.changelog import numbers_in
 from fuimd.kafka import topics
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.clients import Clients
+from fuimd.kafka.reading import records_in
 from fuimd.kafka.topics import Record
-
-_READ_SECONDS = 90
-"""Longer than a dead instance's transaction can stay open, and hide what follows it."""
 
 
 class Contents:
-    """What the topic held of one job when it was read."""
+    """What the log held of one job when it was read."""
 
-    def __init__(self) -> None:
+    def __init__(self, checkpoints: Iterable[Checkpoint] = ()) -> None:
         self.logs: defaultdict[tuple[str, LogPlace], dict[str, bytes]] = defaultdict(dict)
         """By shard and place."""
+        self.is_ahead = False
+        """Whether it has deleted chunks that the checkpoints name, as a mirror may have.
 
-    def is_whole(self, of: Checkpoint) -> bool:
-        numbers = self._numbers(of)
-        return of.log is not None and (len(numbers), sum(numbers)) == of.intake.chunks
+        They are kept here.
+        """
+        self._named = {
+            (each.shard, each.log, f"chunk/{number}")
+            for each in checkpoints
+            for number in numbers_in(each.pipeline)
+        }
 
-    def chunks(self, of: Checkpoint) -> Iterator[tuple[int, bytes]]:
-        """Each is freed as it is taken."""
-        for number in self._numbers(of):
-            entries, name = self._entries(of), f"chunk/{number}"
-            data, entries[name] = entries[name], b""
-            yield number, data
+    def chunks(self, of: Checkpoint) -> dict[int, bytes]:
+        return {int(name[6:]): data for name, data in self._entries(of).items() if name.startswith("chunk/")}
 
     def rounds(self, of: Checkpoint) -> dict[str | None, bytes]:
-        entries = self._entries(of).items()
-        return {name[6:] or None: data for name, data in entries if name.startswith("round/")}
+        return {
+            name[6:] or None: data for name, data in self._entries(of).items() if name.startswith("round/")
+        }
+
+    def take(self, shard: str, place: LogPlace, name: str, data: bytes | None) -> None:
+        if data is not None:
+            self.logs[shard, place][name] = data
+        elif (shard, place, name) in self._named and name in self.logs[shard, place]:
+            self.is_ahead = True
+        else:
+            self.logs[shard, place].pop(name, None)
 
     def _entries(self, of: Checkpoint) -> dict[str, bytes]:
         return self.logs.get((of.shard, of.log), {}) if of.log else {}
 
-    def _numbers(self, of: Checkpoint) -> list[int]:
-        return sorted(int(name[6:]) for name in self._entries(of) if name.startswith("chunk/"))
-
 
 class WindowLog:
-    def __init__(self, clients: Clients, topic: str, partitions: int, job: str, max_bytes: int) -> None:
-        self.topic = topic
-        self._clients, self._partitions, self._prefix = clients, partitions, f"{job}/"
-        self._parts = Parts(topic, max_bytes)
+    def __init__(self, clients: Clients, admin: Any, names: Topics, group: str, *, may_use: bool) -> None:
+        """Unless the job `may_use` the log's own topic, that one is left alone."""
+        self._clients, self._prefix = clients, f"{names.input}/{group}/"
+        self._topics = {True: names.checkpoint, False: names.window_log}
+        found = topics.describe(admin, names.window_log) if may_use else None
+        self._partitions = len(found.partitions) if found else 0
+        self._parts = {
+            side: Parts(
+                name, topics.record_limit(topics.configuration(admin, name), clients.max_request_size)
+            )
+            for side, name in self._topics.items()
+            if side or found
+        }
 
     def new_place(self, input_partition: int) -> LogPlace:
-        return LogPlace(input_partition % self._partitions, uuid.uuid4().hex[:8])
+        return LogPlace(
+            input_partition % max(self._partitions, 1), uuid.uuid4().hex[:8], not self._partitions
+        )
 
-    def records(
-        self, shard: str, place: LogPlace, entries: Iterable[tuple[str, bytes | None]]
-    ) -> list[Record]:
-        prefix = f"{self._prefix}{shard}/{place.id}/"
+    def records(self, shard: str, place: LogPlace, entries: Mapping[str, bytes | None]) -> list[Record]:
+        prefix, parts = f"{self._prefix_in(place)}{shard}/{place.id}/", self._parts[place.in_checkpoint_topic]
         return [
             each
-            for name, data in entries
-            for each in self._parts.records(prefix + name, data, place.partition)
+            for name, data in entries.items()
+            for each in parts.records(prefix + name, data, place.partition)
         ]
 
-    def read(self, numbers: Iterable[int], beat: Callable[[], None]) -> Contents:
-        """Read some partitions past every transaction begun so far."""
-        contents, present = Contents(), sorted({each for each in numbers if each < self._partitions})
-        if not present:
-            return contents
-        first, ends = topics.offset_ranges(self._clients, self.topic, present)
-        unread = [TopicPartition(self.topic, each) for each in present if first[each] < ends[each]]
-        if not unread:
-            return contents
-        consumer = self._clients.consumer(max_partition_fetch_bytes=16 << 20)
-        try:
-            consumer.assign(unread)
-            deadline = time.monotonic() + _READ_SECONDS
-            while unread:
-                beat()
-                for partition, records in consumer.poll(100, 20_000).items():
-                    deadline = time.monotonic() + _READ_SECONDS
-                    for whole in filter(None, map(self._parts.read, records)):
-                        self._take(contents, partition.partition, *whole)
-                unread = [
-                    each for each in unread if (consumer.position(each, 1000) or 0) < ends[each.partition]
-                ]
-                if time.monotonic() > deadline:
-                    raise errors.KafkaTimeoutError(f"reading {self.topic}; is a transaction left open?")
-        except errors.KafkaError as error:
-            raise_if_lasting(error, f"read topic {self.topic}")
-            raise
-        finally:
-            discard(consumer)
+    def read(
+        self, checkpoints: list[Checkpoint], also: Iterable[LogPlace], beat: Callable[[], None]
+    ) -> Contents:
+        """Read the partitions of the checkpoints' logs, past every transaction begun so far."""
+        contents, places = Contents(checkpoints), [*(each.log for each in checkpoints if each.log), *also]
+        for side, number in sorted({(each.in_checkpoint_topic, each.partition) for each in places}):
+            if not side and number >= self._partitions:
+                continue
+            prefix = self._prefix_in(LogPlace(number, "", side))
+            for record in records_in(self._clients, self._topics[side], number, beat=beat):
+                key, data = self._parts[side].read(record) or ("", None)
+                if key.startswith(prefix):
+                    shard, log, name = key.removeprefix(prefix).split("/", 2)
+                    contents.take(shard, LogPlace(number, log, side), name, data)
         return contents
 
-    def _take(self, contents: Contents, partition: int, key: str, data: bytes | None) -> None:
-        if key.startswith(self._prefix):
-            shard, log, name = key.removeprefix(self._prefix).split("/", 2)
-            entries = contents.logs[shard, LogPlace(partition, log)]
-            if data is None:
-                entries.pop(name, None)
-            else:
-                entries[name] = data
+    def _prefix_in(self, place: LogPlace) -> str:
+        return "windows:" * place.in_checkpoint_topic + self._prefix

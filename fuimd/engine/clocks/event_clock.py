@@ -3,7 +3,7 @@
 from collections import deque
 
 from fuimd.engine.state import ClockState
-from fuimd.model.units import DAY, MINUTE, NO_TIME
+from fuimd.model.units import DAY, MAX_TIME, MINUTE, NO_TIME
 
 WITNESSES = 3
 """How many baskets in a row it takes to move time by more than a small step, where one store sends."""
@@ -18,7 +18,7 @@ class EventClock:
         self.time: int | None = None
         self.anchor: int | None = None
         self.silence = 0
-        """How long no new basket has come. The caller keeps it up to date."""
+        """How long no first-hand sale has come, by the wall clock."""
         self.small_step = min(window // 4, _LONGEST_STEP)
         self.votes: deque[int] = deque(maxlen=WITNESSES)
         self._stamps_agree = False
@@ -27,11 +27,18 @@ class EventClock:
         self.time, self.anchor, self.silence = state.time, state.anchor, state.silence
         self.votes, self._stamps_agree = deque(state.votes, WITNESSES), state.stamps_agree
 
-    def state(self) -> ClockState:
+    def snapshot(self) -> ClockState:
         return ClockState(self.time, self.anchor, list(self.votes), self.silence, self._stamps_agree)
 
-    def observe(self, time: int, written: int = NO_TIME) -> None:
-        """Take a vote where there is no other store to ask. `written` is its record's timestamp."""
+    def tick(self, duration: int) -> None:
+        self.silence += duration
+
+    def observe(self, time: int, written: int = NO_TIME, limit: int = MAX_TIME) -> None:
+        """Take a vote where there is no other store to ask. `written` is its record's timestamp.
+
+        Time does not pass `limit`, whatever the vote.
+        """
+        self.silence = 0
         agrees = time <= written + FUTURE_TOLERANCE
         is_jump = self.time is None or time > self.time + self.small_step
         # A basket that was in the future when it was written is no witness, unless all of them are so.
@@ -40,15 +47,16 @@ class EventClock:
         self._stamps_agree = agrees
         self.votes.append(time)
         if not is_jump:
-            self.trust(time)
+            self.trust(time if time < limit else limit)
         elif len(self.votes) == WITNESSES:
-            self.trust(min(self.votes))
+            self.trust(min(*self.votes, limit))
             for vote in sorted(self.votes):
                 if self.time is not None and vote <= self.time + self.small_step:
-                    self.trust(vote)
+                    self.trust(min(vote, limit))
 
     def observe_among(self, time: int, agreed: int) -> None:
         """Take a vote while several stores send, most of which have reached `agreed`."""
+        self.silence = 0
         self.votes.append(time)
         if self.time is not None or len(self.votes) == WITNESSES:
             self.trust(agreed)

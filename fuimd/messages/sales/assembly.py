@@ -33,8 +33,6 @@ class Assembly(msgspec.Struct, array_like=True, gc=False):
     numbered: dict[str, Slot] = {}
     unnumbered: list[Line] = []
     closings: int = 0
-    position: int | None = None
-    """The place that the engine gave it in a window."""
 
     def size(self) -> int:
         return len(self.numbered) + len(self.unnumbered)

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from datetime import datetime, tzinfo
 from math import inf, isfinite
 
-from xxhash import xxh3_64_intdigest
-
 from fuimd.model.basket import Basket
 
 Rank = tuple[float, bool]
@@ -29,13 +27,6 @@ def parse_revision(value: object, zone: tzinfo) -> int | float | None:
 def rank(revision: float | None, cancelled: bool) -> Rank:
     """The higher stands. A cancellation wins a tie, and one without a revision is final."""
     return (inf if cancelled else -inf) if revision is None else revision, cancelled
-
-
-def revision_mark(revision: float | None, cancelled: bool) -> int:
-    """A number that tells one of a sale's revisions from the others. It is 0 for a basket with none."""
-    if revision is None and not cancelled:
-        return 0
-    return xxh3_64_intdigest(repr((revision, cancelled)).encode()) >> 2 | 1
 
 
 def standing(baskets: Iterable[Basket]) -> tuple[list[Basket], int, int]:

@@ -30,6 +30,16 @@ class DaemonSettings:
         DAEMON, v.choice("auto", "yes", "no"), "auto", "WHEN",
         "Whether instances divide the partitions, which needs a topic keyed by the --group-by "
         "field: auto, yes or no.")
+    history: str | None = setting(
+        DAEMON, v.text, None, "FILE",
+        "Fill a new job's windows from past sales: a file or folder that replay reads.", path=True)
+    reread: bool = setting(
+        DAEMON, v.switch, "false", None,
+        "Judge what the input still holds afresh, once. Older baskets are kept.")
+    accept: tuple[str, ...] = setting(
+        DAEMON, v.texts, None, "CODE",
+        "Start though something is lost or in doubt. The refusal says what, and gives the code.",
+        repeated=True)
     session_timeout: int = setting(
         DAEMON, v.positive_duration, "10s", "TIME", "The silence after which an instance is replaced.")
     stop_timeout: int = setting(

@@ -1,0 +1,123 @@
+"""fuimd state: shows what a job has stored, or exports its baskets. It joins no group, and writes nothing."""
+
+import argparse
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fuimd.model.errors import InputError
+from fuimd.model.text import counted, printable
+from fuimd.model.units import iso_time
+from fuimd.settings.schema import Settings
+
+if TYPE_CHECKING:
+    from fuimd.daemon.stored.recovery import Recovery
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--export",
+        metavar="FILE",
+        help="Write the job's baskets as JSON Lines, which mine and --history read. - is standard output.",
+    )
+
+
+def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    from kafka import errors
+
+    from fuimd.catalogue.loading import load_catalogue
+    from fuimd.daemon import guarantees
+    from fuimd.daemon.job_topics import Topics
+    from fuimd.daemon.stored.job import looked_at
+    from fuimd.engine.factory import EngineFactory
+    from fuimd.kafka import topics
+    from fuimd.kafka.clients import Clients, discard
+    from fuimd.kafka.errors import ClusterError, raise_if_lasting
+    from fuimd.kafka.topics import Topic
+
+    factory, names = EngineFactory(settings, load_catalogue(settings)), Topics.of(settings)
+    admin = (clients := Clients(settings)).admin()
+    try:
+        refusal = guarantees.window_log_refusal(admin, names.window_log, 1, dry_run=True)
+        source = topics.describe(admin, names.input) or Topic("", ())
+        ((_, recovery),) = looked_at(factory, clients, admin, source, refusal, as_one=True)
+    except errors.KafkaError as error:
+        raise_if_lasting(error, f"read topic {names.checkpoint}")
+        raise ClusterError(f"Kafka at {clients.servers} failed: {error}") from None
+    finally:
+        discard(admin)
+    if not recovery.found:
+        raise ClusterError(
+            f"group {settings.group_id} has no checkpoint for {names.input} in {names.checkpoint}"
+        )
+    for loss in recovery.accepted():
+        log.warning("%s", loss.text)
+    if arguments.export:
+        _export(recovery, arguments.export)
+    else:
+        print(*map(printable, filter(None, _lines(recovery))), sep="\n")
+    return 0
+
+
+def _lines(recovery: "Recovery") -> Iterator[str]:
+    from fuimd.daemon.stored.history import standing_rows
+    from fuimd.engine.rebuild import logged_rows
+
+    def moment(time: int | None) -> str:
+        return "none yet" if time is None else iso_time(time)
+
+    for (checkpoint, details), source in zip(recovery.found, recovery.sources, strict=True):
+        state, made_under = checkpoint.pipeline, checkpoint.settings
+        grouping = "" if source.layout.group_by is None else f", for each {source.layout.group_by}"
+        yield (
+            f"Shard {checkpoint.shard}: a window of {made_under['window']}, every "
+            f"{made_under['every']}{grouping}"
+        )
+        yield (
+            f"  Watermark: {moment(state.clock.time)}, with {counted(len(state.held), 'basket')} in "
+            "quarantine"
+        )
+        if source.layout.is_timed:
+            yield f"  Rounds are closed up to: {moment(None if state.provisional else state.last_end)}"
+        for number, place in sorted(state.partitions.items()):
+            is_same = checkpoint.topic_id == recovery.input.id and number in recovery.input.end
+            unread = (
+                f"{recovery.input.end[number] - place.position:,} unread"
+                if is_same
+                else "of an earlier topic"
+            )
+            yield f"  Partition {number}: offset {place.position}, {unread}" if source.has(number) else ""
+        times: dict[str | None, list[int]] = {}
+        for row in standing_rows(logged_rows(recovery.input.factory, source.stored, source.layout)):
+            times.setdefault(row.key, []).extend([row.time] * (not row.outcome))
+        for name, group in sorted(details["group"].items()):
+            if (group.since is None and not group.added) or not source.has_group(group):
+                continue
+            own, key = times.get(name or None, []), details["key"].get(name)
+            span = f", from {moment(min(own))} to {moment(max(own))}" if own and min(own) >= 0 else ""
+            rounds = f"round {key.round} was its last" if key else "no round yet"
+            yield (
+                f"  Window{name and ' '}{name}: {counted(len(own), 'basket')} with its baseline{span}; "
+                f"{rounds}"
+            )
+            for alert in key.open_alerts if key else ():
+                yield f"    Open alert {alert.id}, since round {alert.round}: {alert.summary}"
+
+
+def _export(recovery: "Recovery", name: str) -> None:
+    from fuimd.daemon.stored.history import exported, standing_rows
+
+    if not all(each.checkpoint.log for each in recovery.found):
+        raise InputError("the job has no window log yet, so its baskets are only in the input. Start it once")
+    rows, partial = standing_rows(recovery.rows()), Path(f"{name}.partial")
+    lines = exported(rows, recovery.sources[-1].layout.group_by, recovery.input.factory.decoder.words)
+    with contextlib.nullcontext(sys.stdout.buffer) if name == "-" else partial.open("wb") as file:
+        file.writelines(lines)
+    if name != "-":  # An export that fails must not replace the last good one.
+        partial.replace(name)
+    log.info("Exported %s.", counted(sum(not row.outcome for row in rows), "basket"))

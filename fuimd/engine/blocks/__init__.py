@@ -1,1 +1,0 @@
-"""The quick way in: many plain messages at once, in arrays."""

@@ -1,1 +1,0 @@
-"""Each message's fate, each key's window, and when rounds are due."""

@@ -1,1 +1,0 @@
-"""Sales that come in several messages: revisions, cancellations and single lines."""

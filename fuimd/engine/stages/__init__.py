@@ -1,0 +1,1 @@
+"""The stages that a basket passes through. Each owns its state; pipeline.py puts them in order."""
