@@ -26,6 +26,7 @@ COMMANDS = {
     "fit": "Write a membership file fitted to a file's quantities.",
     "check": "Check the configuration, the broker, the topics and a few real messages.",
     "redrive": "Send dead letters back to the input topic, each at most once.",
+    "state": "Show a job's windows, offsets and open alerts, or export its baskets.",
     "preset": "Print one of the jq programs that --transform names.",
     "demo": "Play real grocery baskets around Thanksgiving through the engine.",
 }

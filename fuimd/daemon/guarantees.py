@@ -25,8 +25,9 @@ def window_log_refusal(admin: Any, name: str, partitions: int, *, dry_run: bool 
             topics.ensure(admin, name, WINDOW_LOG_CONFIG, partitions)
         if topics.may_read_and_write(admin, name):
             return None
-    except ClusterError:
-        pass
+    except ClusterError as error:
+        if "ACL" not in str(error):
+            return str(error)
     return (
         f"fuimd may not use topic {name} for its window log. Grant Read and Write on it, "
         "and either grant Create or create it with cleanup.policy=compact"

@@ -2,11 +2,11 @@
 
 import pytest
 from confluent_kafka import Producer, TopicCollection
-from confluent_kafka.admin import ConfigResource
 
 from deploy.kafka.broker import missing_tools
 from deploy.kafka.mirror import MIRROR_POM, Mirror
-from tests.samples import unavailable
+from tests.daemon.test_run import BY_TIME
+from tests.samples import encoded, shop, unavailable
 
 
 @pytest.fixture(scope="module")
@@ -18,40 +18,56 @@ def standby(make_broker):
         yield running
 
 
-def contents(records):
-    return [
-        (each.partition(), each.key(), each.value(), each.headers(), each.timestamp()) for each in records
-    ]
-
-
 def topic_id(job, topic):
     return str(job.admin.describe_topics(TopicCollection([topic]))[topic].result(30).topic_id)
 
 
-def test_a_mirror_keeps_committed_records_and_changes_ids_and_offsets(broker, standby, new_job, tmp_path):
-    here, there = new_job(create_input=False), new_job(broker=standby, create_input=False)
-    topic = f"{here.name}.checkpoints"
-    here.create(topic, 2, {"cleanup.policy": "compact", "segment.ms": "600000"})
-    with Mirror(broker, standby, tmp_path, topics=rf"{here.name}\..*") as mirror:
-        producer = Producer(here.config | {"transactional.id": here.name})
-        producer.init_transactions(60)
-        for number, value in enumerate([b"first", b"aborted", b"second", None]):
-            producer.begin_transaction()
-            headers, time = [("parts", b"%d" % number)], 1_700_000_000_000 + number
-            producer.produce(topic, value, b"key %d" % number, 1, timestamp=time, headers=headers)
-            producer.flush(60)
-            (producer.abort_transaction if value == b"aborted" else producer.commit_transaction)(60)
-        originals = here.read(topic)
-        mirror.wait_until_copied(topic)
-    copies = there.read(topic)
+def send_in_transactions(job, messages):
+    """Their markers take up offsets, which the mirror's copy does not have."""
+    producer = Producer(job.config | {"transactional.id": f"{job.name}-till"})
+    producer.init_transactions(60)
+    for first in range(0, len(messages), 100):
+        producer.begin_transaction()
+        for each in messages[first : first + 100]:
+            producer.produce(job.input, encoded(each), each["store"], int(each["store"][1]) % 2)
+        producer.commit_transaction(60)
 
-    assert [each.value() for each in copies] == [b"first", b"second", None]
-    assert contents(copies) == contents(originals)
-    assert [each.offset() for each in originals] == [0, 4, 6]
-    assert [each.offset() for each in copies] == [0, 1, 2]
-    assert topic_id(there, topic) != topic_id(here, topic)
-    (config,) = there.admin.describe_configs([ConfigResource("topic", topic)]).values()
-    assert [config.result(30)[name].value for name in ("cleanup.policy", "segment.ms")] == [
-        "compact",
-        "600000",
-    ]
+
+def test_the_job_goes_on_in_the_other_cluster_and_loses_and_repeats_nothing(
+    broker, standby, new_job, replay, cli, tmp_path
+):
+    here, there = new_job(2), new_job(2, broker=standby, create_input=False)
+    there.name, there.input, there.output = here.name, here.input, here.output
+    there.arguments[2:] = here.arguments[2:]
+    # Baskets without ids, so that one which is read again would count again.
+    stream = [each | {"id": None} for each in shop(1300, stores=4)]
+    stream[300:300] = [stream[0] | {"ts": "2024-01-01T00:00:00Z"}]
+    options, state = (
+        [*BY_TIME, "--baseline", "4h"],
+        [f"{here.name}.{each}" for each in ("checkpoints", "windows")],
+    )
+    send_in_transactions(here, stream[:700])
+    daemon = here.start(*options, "--every-round")
+    here.wait_for_rounds(11)
+    daemon.kill()
+    send_in_transactions(here, stream[700:900])
+    written = [here.input, here.output, f"{here.output}.dead-letters"]
+    Producer(here.config | {"transactional.id": f"{here.name}-{here.input}-0"}).init_transactions(60)
+
+    with Mirror(broker, standby, tmp_path / "first", topics=rf"{here.name}\.(?!windows).*") as mirror:
+        mirror.wait_until_copied(*written, state[0])
+    refused = there.start(*options)
+    assert (refused.process.wait(60), "a mirror may still be copying it" in refused.log) == (4, True)
+    with Mirror(broker, standby, tmp_path / "second", topics=rf"{here.name}\.windows") as mirror:
+        mirror.wait_until_copied(state[1])
+    assert topic_id(there, here.input) != topic_id(here, here.input)
+    ours, theirs = ([each.offset() for each in job.read(here.input)] for job in (there, here))
+    assert (len(ours), max(ours) < max(theirs)) == (len(theirs), True)
+    assert "a start would keep its place" in cli("check", *there.arguments, *options).out
+
+    send_in_transactions(there, stream[900:])
+    moved = there.start(*options, "--every-round")
+    expected = [each for each in replay(stream, options) if each["type"] == "round"][:21]
+    assert there.wait_for_rounds(21) == expected
+    assert [letter["reason"] for _, letter in there.dead_letters()] == ["late"]
+    assert "input lost" not in moved.log

@@ -1,7 +1,9 @@
 """What happens to a real chain's feed, on a real broker. No good basket may be lost."""
 
 import json
+import random
 import time
+import zlib
 from functools import partial
 
 import pytest
@@ -147,3 +149,28 @@ def test_with_the_idle_timeout_off_a_stall_closes_no_round(new_job):
     time.sleep(6.5)
     job.send(stream[15:])
     assert [each["baskets"] for each in job.wait_for_rounds(5)] == [10] * 5
+
+
+def test_orders_on_five_partitions_that_are_updated_days_later_are_all_in_their_rounds(new_job):
+    job, chance, timed = new_job(5), random.Random(0), []
+    for number, each in enumerate(shop(2400, step=DAY // 100, stores=4)):
+        time = START + number * DAY // 100
+        timed += [(time + bool(n) * chance.randrange(DAY, 4 * DAY), each | {"revision": n}) for n in range(3)]
+    timed += [(START + 30 * DAY, sold(f"s{n}", START + 30 * DAY + n) | {"id": f"r{n}0000"}) for n in range(4)]
+    for partition in range(5):
+        ordered = (each for _, each in sorted(timed, key=lambda each: each[0]))
+        job.send([each for each in ordered if zlib.crc32(each["id"].encode()) % 5 == partition], partition)
+    job.start("--window", "1d", "--every", "1d", "--baseline", "4d", "--every-round")
+    assert [each["baskets"] for each in job.wait_for_rounds(24)[:24]] == [100] * 24
+    assert job.dead_letters() == []
+
+
+def test_a_message_of_300_late_baskets_gives_one_dead_letter(new_job, tmp_path):
+    (tmp_path / "split.jq").write_text(".[]")
+    job, stream = new_job(), shop(400)
+    job.send([stream[:200], shop(300, start=START - 9 * DAY), stream[200:]])
+    daemon = job.start(*BY_TIME, "--transform", tmp_path / "split.jq", "--every-round")
+    job.wait_for_rounds(6)
+    ((_, letter),) = job.dead_letters()
+    assert (letter["reason"], letter["baskets"], letter["refused"]) == ("late", "300", "300")
+    wait_for(lambda: daemon.metric("fuimd_messages_total", outcome="late") == 300, "each basket's outcome")

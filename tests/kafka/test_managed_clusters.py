@@ -65,8 +65,7 @@ def test_check_foretells_what_is_given_up_and_run_keeps_the_rest(job_under, cli)
     ]
     checked = cli("check", *job.arguments, *WINDOW)
     assert checked.code == 0
-    assert given_up[0].format(job.name, "would get") in checked.err
-    assert given_up[2].format(job.name, "would get") in checked.err
+    assert [each for each in given_up if each.format(job.name, "would get") not in checked.err] == []
     assert topics_of(job) == []
 
     daemon = job.start(*WINDOW)
@@ -95,12 +94,14 @@ def test_a_first_start_gives_up_only_what_is_refused(job_under, rules, checkpoin
     assert COMPACT.items() <= shape(job, "windows")[2].items()
 
 
-def test_compaction_is_never_given_up(job_under):
+def test_compaction_is_never_given_up(job_under, cli):
     job = job_under("basic")
     refusal = (
         f"topic {job.name}.checkpoints does not exist, and fuimd may not create it "
         "(PolicyViolationError: This tier has no compaction); create it with cleanup.policy=compact"
     )
+    checked = cli("check", *job.arguments)
+    assert (checked.code, refusal in checked.err) == (3, True)
     daemon = job.start()
     assert daemon.process.wait(90) == 3
     assert refusal in daemon.log

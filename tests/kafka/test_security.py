@@ -12,6 +12,7 @@ from confluent_kafka.admin import (
 from deploy.kafka.broker import free_port
 from tests.daemon.harness import wait_for
 from tests.daemon.test_recovery import run_until
+from tests.daemon.test_redrive import letter, sent, write
 from tests.kafka.identity import PASSWORD
 from tests.samples import shop
 
@@ -177,3 +178,27 @@ def test_without_acls_for_the_window_log_it_uses_the_checkpoint_topic_and_says_w
     # Now only the log has the windows, so it must not go on without.
     grant(job, [read], AclPermissionType.DENY)
     assert advice in the_one_error(job.start(*options))
+
+
+@pytest.mark.parametrize("withheld", [None, 0, 1, 2, 3, 4])
+def test_redrive_needs_the_documented_acls_and_names_a_missing_one(new_job, secured, keys, cli, withheld):
+    job = new_job(broker=secured)
+    job.letters, checkpoints = f"{job.output}.dead-letters", f"{job.name}.checkpoints"
+    job.create(job.letters)
+    job.create(checkpoints)
+    write(job, [letter(job, 0)])
+    write(job, [{"key": "a checkpoint", "value": "{}"}], checkpoints)
+    acls = [
+        (ResourceType.TOPIC, job.letters, AclOperation.READ),
+        (ResourceType.TOPIC, checkpoints, AclOperation.READ),
+        (ResourceType.TOPIC, checkpoints, AclOperation.WRITE),
+        (ResourceType.TOPIC, job.input, AclOperation.WRITE),
+        (ResourceType.TRANSACTIONAL_ID, f"{job.name}-", AclOperation.WRITE),
+    ]
+    describe = (ResourceType.TOPIC, job.input, AclOperation.DESCRIBE)
+    grant(job, [describe, *(each for number, each in enumerate(acls) if number != withheld)])
+    command = ["redrive", *job.arguments, *plain(keys, "limited")]
+    assert cli(*command, "--dry-run").code == (3 if withheld in (0, 1) else 0)
+    done = cli(*command)
+    assert (done.code, sent(job)) == ((0, [0]) if withheld is None else (3, []))
+    assert withheld is None or ("not authorized" in done.err and acls[withheld][1] in done.err)

@@ -318,8 +318,9 @@ class World(logging.Handler):
     def _mirror(self, behind):
         """All topics get new ids and offsets. The checkpoints' copy lacks so many of its last records."""
         self._end_all()
-        # A mirror may lag by a moment, but not by a whole start, nor past what compaction has left.
-        is_steady = all(each.kind in ("kill", "commit", "retention") for each in self.struck[:-1])
+        # A mirror may lag by a moment, but not by a whole start, nor past what compaction or retention has
+        # left.
+        is_steady = all(each.kind in ("kill", "commit") for each in self.struck[:-1])
         self.has_lagged = self.has_lagged or bool(behind and is_steady and self.options["every_round"])
 
         def lagging(_, records):

@@ -58,7 +58,9 @@ def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineStat
             )
             group.first = group.first if is_timed else max(group.first, group.added + state.kept_from)
             earlier = details["group"].get(name)
-            shifts[name] = earlier.added - group.first if earlier and earlier.partitions and not is_timed else 0
+            shifts[name] = (
+                earlier.added - group.first if earlier and earlier.partitions and not is_timed else 0
+            )
             details["group"][name] = _joined(earlier, group, shifts[name]) if earlier else group
         rows.append(_rows(source, shifts, factory))
     details["closed"] = {str(n): closed[n : n + _PER_BLOCK] for n in range(0, len(closed), _PER_BLOCK)}

@@ -19,7 +19,16 @@ from fuimd.engine.batch import NOWHERE, STORE_UNKNOWN, Row
 from fuimd.engine.clocks.event_clock import HORIZON
 from fuimd.engine.pipeline import Pipeline
 from fuimd.engine.rebuild import SPARE_FOR, Layout, Rebuild
-from fuimd.engine.state import GroupState, KeyState, PartitionState, PipelineState, Seed, Spare, Stored, no_details
+from fuimd.engine.state import (
+    GroupState,
+    KeyState,
+    PartitionState,
+    PipelineState,
+    Seed,
+    Spare,
+    Stored,
+    no_details,
+)
 from fuimd.engine.state.changelog import numbers_in, runs_of
 from fuimd.engine.state.chunk import Chunk, DamagedChunkError
 from fuimd.model.errors import FuimdError, SettingsError
@@ -247,6 +256,9 @@ class Recovery:
         if position is None and is_mirrored:
             # The mirror lacks the end of what was handled, or retention has removed all of that.
             position = search.newer if search.has_older else source.first[number]
+            if not search.has_older:
+                gone = f"the mirror of {source.topic} partition {number} begins after the job's place"
+                self.findings.append(Finding("warn", f"{gone}. Whatever retention removed unread is lost"))
             if position is None:
                 position = source.end[number]
                 self._in_doubt.append(
