@@ -61,4 +61,4 @@ class EngineFactory:
         return Window(self.shapes, Shipping(self.cluster) if self.cluster else None)
 
     def reporter(self, state: Iterable[KeyState] = ()) -> Reporter:
-        return Reporter.of(self.settings, self.rules, self.miner, self.finder, state)
+        return Reporter.of(self.settings, self.rules, self.miner, self.finder, state, in_units=self.in_units)

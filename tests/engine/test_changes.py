@@ -204,10 +204,8 @@ def test_rounds_over_a_gap_between_history_and_input_are_not_full(tmp_path):
     stream = shop(24 * 20, step=HOUR, stores=2)
     rig = seeded(stream[24 * 12 :], as_table(tmp_path / "past.csv", stream[: 24 * 10]), **options)
     rig.settle()
-    assert [(each.baskets, each.window.full) for each in rig.rounds[:4]] == [(48, False)] * 2 + [
-        (72, False),
-        (96, True),
-    ]
+    found = [(each.baskets, each.window.full) for each in rig.rounds[1:7]]
+    assert found == [(72, False), (48, False), (48, False), (48, False), (72, False), (96, True)]
 
 
 def test_a_job_that_starts_among_updates_of_older_orders_refuses_no_sale():

@@ -48,7 +48,11 @@ class History:
         self._step = next(each for each in (DAY, MINUTE, SECOND, 1) if not self._resolution % each)
         overlap = [row for row in sample if self.first <= row.time <= self.last]
         self.has_same_ids = factory.rules.window.timed and 2 * shared > len(overlap) > 0
-        self.input_begins = min((row.time for row in sample if row.revision is None), default=self.last)
+        self._overlaps = bool(overlap)
+        # A few of the input's first messages may be updates of the file's sales, though there be a gap.
+        later = [row.time for row in sample if row.time > self.last]
+        begins = min(later) if len(later) > len(overlap) else self.last
+        self._gap_until = begins if begins - self.last > DAY + self._step else 0
         self._sold = Counter(item for row in sample for item in _items_of(row))
 
     def doubt(self) -> str | None:
@@ -77,19 +81,18 @@ class History:
                 "warn",
                 f"{self._name}: {counted(self._unread, 'message')} cannot be read; fuimd replay says why",
             )
-        if self.input_begins - self.last > DAY + self._step:
+        if self._gap_until:
             yield (
                 "warn",
-                f"the input begins only at {iso_time(self.input_begins)}, so rounds over the gap are not "
-                "full",
+                f"the input begins only at {iso_time(self._gap_until)}, so rounds over the gap are not full",
             )
-        elif self.input_begins <= self.last and not self.has_same_ids:
+        elif self._overlaps and not self.has_same_ids:
             yield "seed", "the input's sales up to each store's last one in the file count as the file's own"
 
     def seeded(self) -> Stored:
         rules, start = self._factory.rules, PipelineState()
         if rules.window.timed:
-            time = max(self.last, min(self.input_begins, self._now)) - rules.grace
+            time = self.last - rules.grace
             start.last_end, start.provisional = rules.end_before(rules.end_after(time)), False
         start.seed = Seed(self.last + self._step, by_id=True)
         pipeline = self._factory.pipeline(with_changelog=True, here=True)
@@ -99,7 +102,7 @@ class History:
             pipeline.backfill(row)
         state, details, chunks = whole_snapshot(pipeline, self._now)
         state.seed = Seed(self.last + self._step, self.has_same_ids)
-        state.gap_until = self.input_begins if self.input_begins - self.last > DAY + self._step else 0
+        state.gap_until = self._gap_until
         details["seeded"] = {store: last + self._step for store, last in self._last_of.items() if store}
         for name, group in details["group"].items():
             group.since = self._first_of.get(name or None, group.since)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from fuimd.alerts.detector import OpenAlert
+from fuimd.alerts.open_alert import OpenAlert
 from fuimd.messages.sales.assembly import Assembly
 from fuimd.model.basket import Basket
 
