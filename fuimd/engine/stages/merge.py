@@ -146,11 +146,11 @@ class PartitionBuffer:
         """Those of the stores in sight."""
         return {row.clock: _time_of(row) for row in reversed([*islice(self._runs, _RUNS_SEEN)])}.values()
 
-    def turn(self, grace: int, closed: int, is_known: IsKnown) -> int:
+    def turn(self, grace: int, closed: int, floor: int, is_known: IsKnown) -> int:
         """Its place in the merge: its first basket's time, unless the sales behind show that to be ahead.
 
         Else one wrong clock would hold the partition up until its other sales were late. Only first-hand
-        sales have a say, and none from before `closed`, the last round's end.
+        sales from `closed` on have a say, and of other stores only those from `floor` on.
         """
         head = self.rows[0]
         if head.outcome:
@@ -162,20 +162,20 @@ class PartitionBuffer:
             return time
 
         def has_a_say(row: Row) -> bool:
-            return (
-                not row.outcome and row.time >= closed and row.sale != (head.sale or -1) and not is_known(row)
-            )
+            is_another = not row.outcome and row.sale != (head.sale or -1)
+            return is_another and row.time >= closed and not is_known(row)
 
-        own_run = takewhile(
-            lambda row: row.outcome or row.clock == head.clock, islice(self.rows, 1, _RUNS_SEEN)
-        )
-        asked = {head.clock: min([time, *map(_time_of, islice(filter(has_a_say, own_run), WITNESSES - 1))])}
+        near = islice(self.rows, 1, _RUNS_SEEN)
+        own_run = filter(has_a_say, takewhile(lambda row: row.outcome or row.clock == head.clock, near))
+        own = min([time, *map(_time_of, islice(own_run, WITNESSES - 1))])
+        asked, earliest = {head.clock: own}, own
         first = int(bool(self._runs) and self._runs[0] is head)
         for row in islice(self._runs, first, first + _RUNS_SEEN):
             if len(asked) < _STORES_ASKED and row.clock not in asked and has_a_say(row):
-                asked[row.clock] = _time_of(row)
-        agreed = min(asked[head.clock], sorted(asked.values())[(len(asked) - 1) // 2])
-        return agreed if agreed + grace < time else time
+                earliest = min(earliest, _time_of(row))
+                asked |= {row.clock: _time_of(row)} if row.time >= floor else {}
+        agreed = min(own, sorted(asked.values())[(len(asked) - 1) // 2])
+        return earliest if agreed + grace < time else time
 
     def _shows_one_of_its_stores(self) -> bool:
         """Whether all in sight is one store's, so that other stores' sales may be behind it."""
@@ -240,13 +240,14 @@ class Merge:
 
     def _in_order(self, closed: int, is_known: IsKnown) -> Iterator[Row]:
         buffers, grace, idle_timeout = self.buffers, self._rules.grace, self._rules.idle_timeout
+        floor = closed
         if closed == NO_TIME and self._rules.window.timed:
-            # At the very start, a store that is behind most of those in sight has no say either.
+            # At the very start, a store that is behind most of those in sight cannot outvote another.
             times = sorted(time for each in buffers.values() for time in each.first_times())
-            closed = times[(len(times) - 1) // 2] - grace if times else closed
+            floor = times[(len(times) - 1) // 2] - grace if times else closed
         # Of equal turns, a partition whose first basket has that time goes first.
         turns = [
-            (each.turn(grace, closed, is_known), each.rows[0].time, number)
+            (each.turn(grace, closed, floor, is_known), each.rows[0].time, number)
             for number, each in buffers.items()
             if each.rows
         ]
@@ -256,7 +257,7 @@ class Merge:
             turn, time, number = heappop(turns)
             buffer = buffers[number]
             # The sale that called it early may since have turned out to be an update.
-            if turn < time and (later := buffer.turn(grace, closed, is_known)) > turn:
+            if turn < time and (later := buffer.turn(grace, closed, floor, is_known)) > turn:
                 heappush(turns, (later, time, number))
                 continue
             head = buffer.rows[0]
@@ -273,4 +274,4 @@ class Merge:
             if (passing := buffer.lets_pass(idle_timeout)) < arrived_by:
                 arrived_by = passing
             if buffer.rows:
-                heappush(turns, (buffer.turn(grace, closed, is_known), buffer.rows[0].time, number))
+                heappush(turns, (buffer.turn(grace, closed, floor, is_known), buffer.rows[0].time, number))

@@ -1,0 +1,75 @@
+"""Faults that the simulation found, each as its shortest story."""
+
+import pytest
+
+from fuimd.model.units import iso_time
+from tests.engine.rig import Rig, at, sale
+from tests.samples import write_lines
+
+HOURLY = {"window": "1h", "every": "1h"}
+
+
+def test_updates_do_not_rush_their_partition_ahead_of_the_others():
+    rig = Rig(2, **HOURLY)
+    update = sale("10:01", revision=2)
+    rig.append(
+        sale("10:01", revision=1), *["11:05", update, "11:10", update, "11:15", update], "12:30", "12:31"
+    )
+    rig.append("10:20", "10:40", "10:59", "11:20", "12:30", "12:32", "12:33", partition=1)
+    rig.wait("8s")
+    assert (rig.seen()[0], rig.letters) == (("11:00", ["10:01", "10:20", "10:40", "10:59"]), [])
+
+
+def test_an_update_with_a_later_time_moves_no_watermark():
+    rig = Rig(**HOURLY)
+    rig.send(*(sale(time, revision=1) for time in ("10:01", "10:02", "10:03")))
+    rig.send(*(sale(time, revision=2, ts=iso_time(at("11:30"))) for time in ("10:01", "10:02", "10:03")))
+    rig.send("10:10")
+    assert (rig.pipeline.time, rig.letters) == (at("10:10"), [])
+
+
+def test_a_changed_line_is_no_witness_against_a_jump():
+    def line(time, **fields):
+        return {
+            "id": time,
+            "ts": iso_time(at(time)),
+            "item": "a",
+            "quantity": 1,
+            "amount": 1,
+            "line": 1,
+        } | fields
+
+    rig = Rig(window="3d", every="1d", assemble="30s")
+    rig.send(*(line(time, revision=1) for time in ("10:01", "10:02", "10:03", "03-02 09:00", "03-02 09:01")))
+    rig.send(line("10:01", revision=2, amount=2), line("03-02 09:02"))
+    assert len(rig.rounds) == 1
+
+
+def test_a_wrong_clock_does_not_hide_the_store_behind_it_that_is_due_first():
+    rig = Rig(2, **HOURLY)
+    rig.append(*(sale(time, store="a") for time in ("11:10", "11:11", "11:12", "11:13")))
+    rig.append(
+        sale("04-01 10:00", store="x"), sale("10:30", store="b"), sale("12:30", store="c"), partition=1
+    )
+    rig.wait("8s")
+    assert "late" not in rig.outcomes
+    assert rig.seen()[0] == ("11:00", ["10:30"])
+
+
+def test_history_closes_no_round_that_a_revised_order_of_the_input_is_due_in(tmp_path):
+    rig = Rig(**HOURLY)
+    rig.append(sale("10:51", item="tea", revision=1), sale("11:35", item="tea"))
+    rig.restart(history=write_lines(tmp_path / "past.jsonl", [sale("10:39", item="tea")]))
+    rig.wait("8s")
+    assert (rig.rounds[0].baskets, rig.letters) == (2, [])
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_record_has_one_dead_letter_though_its_baskets_are_refused_at_different_times(tmp_path, restarts):
+    (tmp_path / "split.jq").write_text(".[]")
+    rig = Rig(transform=tmp_path / "split.jq", **HOURLY)
+    rig.send([sale("10:01"), sale("10:02"), sale("10:03")], [sale("08:00"), sale("2026-03-01 10:00")])
+    if restarts:
+        rig.restart()
+    rig.send([sale("10:04")])
+    assert (rig.letters, rig.outcomes["rejected"]) == ([(0, 1, "late")], 1)
