@@ -50,10 +50,10 @@ class SalesCharts:
         start = now - plan.window.size
         since = (plan.window.timed and alert.stretch and alert.stretch.start) or start
         first, bar, bars = self._layout(since, now, closed, positions[in_window])
-        holders, quantity, amount = self._purchases(alert, is_counted)
+        holders, quantities, amounts = self._purchases(alert, is_counted)
         in_units = alert.rise == "quantity"
         places, everyone = positions[holders], positions[is_counted]
-        measure = quantity if in_units else np.ones(len(holders))
+        measure = quantities.sum(axis=0) if in_units else np.ones(len(holders))
 
         def by_bar(where: NDArray[np.int64], values: NDArray[np.float64] | None = None) -> NDArray[Any]:
             inside = (first <= where) & (where < first + bars * bar)
@@ -71,12 +71,8 @@ class SalesCharts:
         baskets = np.bincount((everyone[was_there] - first) // bar % phases, minlength=phases)
         shares = np.where(baskets > 0, sold / baskets.clip(1), sold.sum() / max(baskets.sum(), 1))
         with np.errstate(divide="ignore", invalid="ignore"):
-            prices = (
-                by_bar(places, amount)
-                / by_bar(places, quantity)
-                * quantity[was_held].sum()
-                / amount[was_held].sum()
-            )
+            usual_prices = amounts[:, was_held].sum(axis=1) / quantities[:, was_held].sum(axis=1)
+            prices = by_bar(places, amounts.sum(axis=0)) / by_bar(places, usual_prices @ quantities)
         is_told = not PRICE_CUT < (alert.price_ratio or 1) < PRICE_RISE
         has_moved = np.isfinite(prices) & ((prices <= PRICE_CUT) | (prices >= PRICE_RISE))
         has_moved &= by_bar(places) >= (_BASKETS_FOR_A_TOLD_PRICE if is_told else _BASKETS_FOR_A_PRICE)
@@ -129,12 +125,12 @@ class SalesCharts:
         return now - before * bar, bar, max(before + after, 1)
 
     def _purchases(self, alert: Alert, is_counted: NDArray[np.bool_]) -> tuple[NDArray[Any], ...]:
-        """Return the baskets that hold all the alert's items, with their quantities and amounts summed."""
+        """Return the baskets that hold all the alert's items, and each item's quantities and amounts."""
         lines = [self._lines_of.get(each.item, np.zeros(0, np.intp)) for each in alert.items]
         holders = reduce(np.intersect1d, (self._basket_of[each] for each in lines))
         holders = holders[is_counted[holders]]
         joint = np.array([each[np.searchsorted(self._basket_of[each], holders)] for each in lines])
-        return holders, self._sales.quantities[joint].sum(axis=0), self._sales.amounts[joint].sum(axis=0)
+        return holders, self._sales.quantities[joint], self._sales.amounts[joint]
 
 
 def _short(values: NDArray[np.float64]) -> list[float]:

@@ -35,8 +35,11 @@ class Replayed:
             self.endings[output.id] = output
 
     def stories(self) -> list[tuple[str | None, Story[Alert]]]:
-        """Return each story with its key, strongest first."""
-        return open_stories((each.key, each) for each in self.openings)
+        """Return each story with its key, those with the most money at stake first."""
+        stories = open_stories((each.key, each) for each in self.openings)
+        return sorted(
+            stories, key=lambda pair: -sum(abs(each.extra_joint_utility) for each in pair[1].alerts)
+        )
 
     def summary(self) -> str:
         stories = len(self.stories())

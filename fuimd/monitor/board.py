@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from prometheus_client import Histogram
 
-from fuimd.alerts.detector import OpenAlert
+from fuimd.alerts.open_alert import OpenAlert
 from fuimd.daemon.stored.last_round import LastRound
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.state import KeyState

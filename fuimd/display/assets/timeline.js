@@ -2,7 +2,6 @@ import { $, element, shape, whole } from "./dom.js";
 
 const KINDS = { rise: "Rise", price_cut: "Price cut", drop: "Drop" };
 const [LANE, THIN_LANE, NAMED_LANES, MOST_THIN_LANES, AXIS] = [22, 8, 12, 12, 22];
-const LETTER_WIDTH = 7;
 const FIRST_SENTENCES = 2;
 const [HOUR_MS, DAY_MS] = [3_600_000, 86_400_000];
 
@@ -43,6 +42,9 @@ function ticks(from, to, most) {
 function drawTimeline(stories) {
   const [width, [from, to]] = [$("timeline").clientWidth, replay.span];
   const x = (moment) => 2 + (moment - from) / Math.max(to - from, 1) * (width - 10);
+  const ruler = element("canvas").getContext("2d");
+  ruler.font = `500 11px ${getComputedStyle(document.body).fontFamily}`;
+  const widthOf = (text) => ruler.measureText(text).width;
   const [named, thin] = [[], []];
   // Takes the first lane with room, so that the strongest stories are at the top.
   const place = (lanes, most, left, right) => {
@@ -54,15 +56,15 @@ function drawTimeline(stories) {
     const [left, letters] = [x(story.start), width < 600 ? 18 : 30];
     const right = Math.max(x(story.end ?? to), left + 6);
     const name = story.headline.length > letters ? `${story.headline.slice(0, letters - 1).trim()}…` : story.headline;
-    const room = name.length * LETTER_WIDTH + 8;
-    const side = right + room <= width ? "after" : left >= room ? "before" : null;
+    const room = widthOf(name) + 12;
+    const side = right - left > room ? "inside" : right + room <= width ? "after" : left >= room ? "before" : null;
     const lane = side && place(named, NAMED_LANES, left - (side === "before" ? room : 4), right + (side === "after" ? room : 4));
     return { story, left, right, name, side, lane, thinLane: lane === null ? place(thin, MOST_THIN_LANES, left, right + 1) ?? MOST_THIN_LANES - 1 : null };
   });
   const top = AXIS + Math.max(named.length, 1) * LANE + 4;
   const height = top + thin.length * THIN_LANE + 4;
   const svg = shape("svg", { width, height });
-  for (const [moment, text] of ticks(from, to, width / 62).filter(([each, text]) => x(each) + text.length * LETTER_WIDTH < width)) {
+  for (const [moment, text] of ticks(from, to, width / 62).filter(([each, text]) => x(each) + widthOf(text) < width)) {
     svg.append(shape("path", { class: "grid", d: `M${x(moment)},4V${height}` }), label({ class: "tick", x: x(moment) + 4, y: 13 }, text));
   }
   for (const { story, left, right, name, side, lane, thinLane } of placed) {
@@ -70,7 +72,7 @@ function drawTimeline(stories) {
     const [y, tall] = lane === null ? [top + thinLane * THIN_LANE, THIN_LANE - 3] : [AXIS + lane * LANE, LANE - 8];
     link.append(shape("rect", { x: left, y, width: right - left, height: tall, rx: 3 }));
     if (lane !== null) {
-      link.append(label(side === "after" ? { x: right + 4, y: y + 11 } : { x: left - 4, y: y + 11, "text-anchor": "end" }, name));
+      link.append(label({ class: side, x: { inside: left + 6, after: right + 4, before: left - 4 }[side], y: y + 11 }, name));
     }
     svg.append(link);
   }
