@@ -38,7 +38,7 @@ def site(stream, **options):
     for number, each in enumerate(stream):
         if outputs := list(engine.push(Message(0, number, factory.decoder.read_value(each)[0]))):
             board.committed("all", outputs, engine.reporter.state())
-    status.outcomes = engine.intake.outcomes
+    status.outcomes = engine.pipeline.outcomes
     with serving(Address("127.0.0.1", 0), status, board) as url:
         yield url, status, board
 
