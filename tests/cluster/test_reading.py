@@ -190,3 +190,13 @@ def test_the_command_prints_what_it_does_locally(client, cli, tmp_path):
     remote, local = cli("mine", folder, "--scheduler", client.scheduler.address), cli("mine", folder)
     assert (remote.code, remote.out, remote.err) == (0, local.out, local.err)
     assert "stood in several" in remote.err
+
+
+def test_related_tables_are_joined_as_in_a_local_run(both, tmp_path):
+    rows = sales(0)
+    save(tmp_path, [rows], without=("store", "ts", "status"))
+    orders = {f"{row['basket']},{row['ts']},{'void' if row['basket'] < 9 else 'paid'}\n" for row in rows}
+    (tmp_path / "orders.csv").write_text("basket,ts,status\n" + "".join(sorted(orders)))
+    on_workers, local = both(tmp_path, **OPTIONS)
+    assert on_workers == local
+    assert local[0]["baskets"] == 391

@@ -3,8 +3,11 @@
 import json
 import threading
 
+import pytest
+
 from benchmarks.serializers import AVRO, avro_writer, protobuf_writer
 from fuimd.cli.main import make_parser
+from fuimd.messages.shapes.transform import preset_text
 from fuimd.service import start
 from fuimd.settings.schema import SPECS
 from fuimd.settings.sources import load_settings
@@ -13,26 +16,37 @@ from tests.feeds.cases import CASES, EVERY_ITEM, EXAMPLES, SAMPLES, summary
 from tests.feeds.gate import Gate
 from tests.samples import basket, rows, shop
 
+AT_ONCE = 7
+
 
 def lines_of(name):
     return (SAMPLES / name).read_bytes().splitlines()
+
+
+def settings_of(*arguments):
+    given = vars(make_parser().parse_args(["run", *arguments, "--http", "127.0.0.1:0"]))
+    return load_settings({key: given[key] for key in given.keys() & SPECS}, {})
 
 
 def named(record):
     return [(each["items"], each["utility"], each["baskets"]) for each in record["itemsets"]]
 
 
-def test_each_feed_gives_the_baskets_that_mine_finds(new_job, cli):
-    """The daemons are threads here, which saves starting Python for each."""
-    jobs, running, stop = {name: new_job() for name in CASES}, [], threading.Event()
-    window = ["--window", "100", "--every", "1s", "--idle-timeout", "1s", "--http", "127.0.0.1:0"]
+@pytest.mark.parametrize("first", range(0, len(CASES), AT_ONCE))
+def test_each_feed_gives_the_baskets_that_mine_finds(new_job, cli, first):
+    """The daemons are threads here, which saves starting Python for each. More at once slow one another."""
+    jobs, running, stop = (
+        {name: new_job() for name in list(CASES)[first : first + AT_ONCE]},
+        [],
+        threading.Event(),
+    )
+    window = ["--window", "100", "--every", "1s", "--idle-timeout", "1s"]
     try:
         for name, job in jobs.items():
             job.send(lines_of(name))
             # Else the test would wait 30 seconds for the last basket to close.
             options = [each.replace("30s", "1s") for each in CASES[name][0]]
-            given = vars(make_parser().parse_args(["run", *job.arguments, *window, *options, *EVERY_ITEM]))
-            running.append(start(load_settings({key: given[key] for key in given.keys() & SPECS}, {}), stop))
+            running.append(start(settings_of(*job.arguments, *window, *options, *EVERY_ITEM), stop))
         for name, job in jobs.items():
             options, answer = CASES[name]
             (mined,) = cli("mine", SAMPLES / name, *options, *EVERY_ITEM, "--format", "json").records()
@@ -162,3 +176,50 @@ def test_revisions_outlive_the_merging_of_shards(new_job):
     job.send(sales((1, 1, "old"), (9, 1, "old"), (2, 2, "b"), (4, 1, "d"), (5, 1, "e"), (6, 1, "f")))
     last = [each for each in job.wait_for_rounds(4) if each["round"] == 2]
     assert [sorted(items[0][0] for items, *_ in rows(each)) for each in last] == [list("abcdef")] * 2
+
+
+def shopify_order(id, store, hour, sku):
+    times = {"created_at": "2026-05-04T09:00:00Z", "updated_at": f"2026-05-04T{hour}:00:00Z"}
+    return {
+        "id": id,
+        "location_id": store,
+        "line_items": [{"sku": sku, "price": "2", "quantity": 1}],
+        **times,
+    }
+
+
+def sold(job, key=None):
+    """The items of a key's last round."""
+    last = [each for each in job.rounds() if each["key"] == key][-1:]
+    return "".join(sorted(items[0][0] for each in last for items, *_ in rows(each)))
+
+
+def test_a_message_without_a_store_reaches_that_stores_window_after_a_restart(new_job):
+    job = new_job()
+    options = ["--transform", "shopify", "--group-by", "store", "--window", "9", "--every", "1", *EVERY_ITEM]
+    job.send([shopify_order(id, 71, 10, sku) for id, sku in enumerate("ab")])
+    daemon = job.start(*options)
+    wait_for(lambda: sold(job, "71") == "ab", "both orders")
+    assert daemon.stop() == 0
+    job.send([{"id": 1}, shopify_order(0, None, 10, "a"), shopify_order(2, 71, 10, "c")])
+    job.start(*options)
+    wait_for(lambda: sold(job, "71") == "ac", "the deletion")
+    assert not job.dead_letters()
+
+
+def test_revisions_rank_against_orders_that_were_stored_under_their_store(new_job, monkeypatch):
+    """Release 0.2.0 had no global ids."""
+    job, stop = new_job(), threading.Event()
+    options = ["--transform", "shopify", "--window", "9", "--every", "1", *EVERY_ITEM]
+    released = preset_text("shopify").replace(".global_id = true", ".")
+    monkeypatch.setattr("fuimd.messages.shapes.transform.preset_text", lambda name: released)
+    job.send([shopify_order(id, 71, 11, sku) for id, sku in enumerate("ab")])
+    running = start(settings_of(*job.arguments, *options), stop)
+    try:
+        wait_for(lambda: sold(job) == "ab", "both orders")
+    finally:
+        stop.set()
+        running.result(60)
+    job.send([shopify_order(0, 71, 10, "x"), shopify_order(1, 71, 12, "c"), shopify_order(2, 71, 11, "d")])
+    job.start(*options)
+    wait_for(lambda: sold(job) == "acd", "the older revision refused, and the newer one taken")
