@@ -95,6 +95,8 @@ def test_check_and_the_daemon_tell_of_a_wrong_subtotal_and_of_a_feed_that_is_dro
     daemon = job.start("--transform", "shopify", "--window", "100", "--every", "100")
     daemon.wait_for_log(difference)
     daemon.wait_for_log("test: True")
+    counts = [daemon.metric("fuimd_order_subtotals_total", result=each) for each in ("agrees", "differs")]
+    assert counts == [2, 1]
     assert daemon.stop() == 0
 
 

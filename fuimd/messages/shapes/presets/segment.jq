@@ -6,7 +6,7 @@ def line_total: (.price | tonumber) * (.quantity // 1 | tonumber);
 (.batch // [.])[]
 | if .type or .event then . else error("this is no Segment call: it has no type") end
 # Segment takes an event's two words in either order and any case, with a space, an underscore or neither.
-| (.event // "" | ascii_downcase | gsub("[ _-]"; "")
+| (.event // "" | ascii_downcase | split(" ") | join("") | split("_") | join("")
    | if startswith("order") then .[5:] elif endswith("order") then .[:-5] else empty end) as $event
 | select(($event | IN("completed", "cancelled", "canceled"))
          or ($event == "refunded" and (.properties.products | length) == 0))

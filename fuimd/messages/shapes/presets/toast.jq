@@ -13,8 +13,8 @@ def refunded: .refundDetails.refundAmount // total(.modifiers[]? | refunded);
 # Its share of the price tells how many units went back, unless it is only a part of one.
 def units_kept:
   (.quantity // 1) as $sold
-  | if refunded > 0 and .price > 0 then
-      ($sold * (1 - refunded / .price) * 100 | round / 100)
+  | if .refunded > 0 and .price > 0 then
+      ($sold * (1 - .refunded / .price) * 100 | round / 100)
       | if $sold == ($sold | floor) then ceil end
     else $sold end;
 
@@ -26,7 +26,7 @@ def units_kept:
 # An order of excess food records a day's waste.
 | select((.createdInTestMode or .excessFood) | not)
 | [.checks[] | select(stands)] as $checks
-| [$checks[].selections[]? | select(stands)] as $selections
+| [$checks[].selections[]? | select(stands) | . + {is_goods: is_goods, refunded: refunded}] as $selections
 | {
     id: .guid,
     # Only the webhook names the restaurant, and the API may send the same order.
@@ -39,18 +39,18 @@ def units_kept:
     subtotal: (
       if all($checks[]; .amount != null) then
         total($checks[] | .amount - total(.appliedServiceCharges[]? | select(.gratuity | not).chargeAmount))
-        - total($selections[] | if is_goods then refunded else .price end)
+        - total($selections[] | if .is_goods then .refunded else .price end)
       else null end
     ),
     items: [
       $selections[]
-      | select(is_goods)
+      | select(.is_goods)
       | {
           item: (.item.guid // .displayName),
           name: .displayName,
           quantity: units_kept,
           # The price is the line's total with its modifiers, after all discounts and before tax.
-          amount: (if .price then .price - refunded else null end)
+          amount: (if .price then .price - .refunded else null end)
         }
     ]
   }
