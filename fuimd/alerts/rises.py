@@ -143,7 +143,8 @@ class Rises:
             apart = counts.risen_in(mild)
             for stores in [*([apart] if apart else ()), *([()] if review.rhythm else ())]:
                 bar = review.bar + counts.choices(stores) + (len(members) - 1) * _PER_MEMBER
-                rise = counts.rise(stores)
+                # To name a wrong store is worse than to wait for some more baskets.
+                rise, bar = counts.rise(stores), bar if not apart or counts.is_settled() else 2 * bar
                 # A share also rises when other goods run out and take their baskets with them.
                 by_time = Rise(rise.now, 1, rise.before, len(counts.weeks(stores)))
                 if (

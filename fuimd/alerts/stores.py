@@ -1,6 +1,6 @@
 """Which stores carry a rise or a drop."""
 
-from math import lgamma, log
+from math import inf, lgamma, log
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from fuimd.alerts.evidence import Rise
 Columns = tuple[int, ...]
 """Some stores, by their places in the order of names. With none, it stands for all."""
 
-_CONCENTRATED = log(100)
+_CONCENTRATED, _SETTLED = log(100), log(20)
 _PRIOR_BASKETS = 10
 _MOST_OF_THE_RISE = 2 / 3
 
@@ -42,7 +42,7 @@ class ByStore(NamedTuple):
 
     def risen_in(self, mild_growth: float) -> Columns:
         """The stores that carry a rise, unless the others have risen `mild_growth` times too."""
-        if not (stores := self._apart(1)):
+        if not (stores := self._apart(1)[0]):
             return ()
         whole, theirs = self.rise(), self.rise(stores)
         rest = Rise._make(a - b for a, b in zip(whole, theirs, strict=True))
@@ -50,17 +50,21 @@ class ByStore(NamedTuple):
         return stores if is_theirs else ()
 
     def fallen_in(self) -> Columns:
-        return self._apart(-1)
+        return self._apart(-1)[0]
 
-    def _apart(self, sign: int) -> Columns:
+    def is_settled(self) -> bool:
+        """Whether the stores that carry a rise explain it far better than one store more or less would."""
+        return self._apart(1)[1] >= _SETTLED
+
+    def _apart(self, sign: int) -> tuple[Columns, float]:
         """The stores that have far more of the bundle's baskets than their usual part, or far fewer.
 
         It is a subset scan: stores are ranked, and each run from the first is weighed
-        against all the other sets of its size. It gives none if no run stands apart.
+        against all the other sets of its size. It gives none if no run stands apart, and the margin.
         """
         trading = np.flatnonzero(self.all_now[:-1])
         if len(trading) < 2 or not (total := int(self.now.sum())):
-            return ()
+            return (), inf
         # A few baskets say little about a store's own habits, so its share is drawn to the chain's.
         own, every = self.earlier.sum(axis=0), self.all_earlier.sum(axis=0)
         prior = _PRIOR_BASKETS * max(every.sum(), 1) / (own.sum() + 1)
@@ -73,8 +77,9 @@ class ByStore(NamedTuple):
         scores = _log_ratio(inside, expected) + _log_ratio(total - inside, total - expected)
         scores -= [_log_choices(len(trading), size + 1) for size in range(len(order))]
         if scores.max(initial=0) < _CONCENTRATED:
-            return ()
-        return tuple(sorted(trading[order[: scores.argmax() + 1]].tolist()))
+            return (), inf
+        margin = scores.max() - np.delete(scores, best := scores.argmax()).max(initial=0)
+        return tuple(sorted(trading[order[: best + 1]].tolist())), float(margin)
 
 
 def _log_ratio(count: NDArray[np.int64], expected: NDArray[np.float64]) -> NDArray[np.float64]:
