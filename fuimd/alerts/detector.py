@@ -10,7 +10,7 @@ from fuimd.alerts import drops, stories
 from fuimd.alerts.causes import Members, WholeWindow
 from fuimd.alerts.evidence import Rise
 from fuimd.alerts.figures import Figures
-from fuimd.alerts.open_alert import OpenAlert as OpenAlert
+from fuimd.alerts.open_alert import OpenAlert
 from fuimd.alerts.review import Review, Scope
 from fuimd.alerts.rises import Cause, Rises
 from fuimd.alerts.stretches import Rhythm

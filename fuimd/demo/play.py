@@ -87,10 +87,10 @@ class Show:
             print(f"No broker is used. The live page is at {url}\n", flush=True)
             for number, basket in enumerate(self._paced()):
                 outputs = list(engine.push(Message(0, number, basket)))
-                status.outcomes, status.event_time = engine.intake.outcomes.copy(), engine.intake.clock.time
+                status.outcomes, status.event_time = engine.pipeline.outcomes.copy(), engine.pipeline.time
                 status.beat = time.monotonic()
                 if outputs:
-                    status.size = engine.intake.size()
+                    status.size = engine.pipeline.size()
                     board.committed("demo", outputs, engine.reporter.state())
                     self.narrator.tell(list(map(to_record, outputs)))
             yield url

@@ -141,10 +141,8 @@ def test_revisions_and_cancellations(checked, stream, tmp_path):
 def test_on_dask(checked, client, stream, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.setattr("fuimd.cluster.shipping.SEALED", 400)
     monkeypatch.setattr("fuimd.cluster.shipping.LEAST_RUN", 4000)
-    path, receipts = (
-        write_lines(tmp_path / "sales.jsonl", stream[:11000]),
-        Receipts.of(stream, ONE_DAY, ONE_DAY),
-    )
+    stream = stream[:11000]
+    path, receipts = write_lines(tmp_path / "sales.jsonl", stream), Receipts.of(stream, ONE_DAY, ONE_DAY)
     options = *BY_SEASON, "--every", "12h"
     records = checked(path, receipts, *options, "--scheduler", client.scheduler.address)
     assert tasks_run(client)
