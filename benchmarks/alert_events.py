@@ -69,7 +69,7 @@ _LESSER = EVENTS[-1]._replace(kind="The 2nd to 5th best seller runs out in one s
 
 
 def play(
-    baskets: Iterable[Basket], wanted: Callable[[int], bool] = lambda end: True, **options: str
+    baskets: Iterable[Basket], wanted: Callable[[int], bool] = lambda end: True, /, **options: str
 ) -> tuple[int, list[Alert]]:
     """Mine the wanted rounds that have a baseline. Return their number, and the alerts that open."""
     factory, rounds, alerts = factory_of(**{"window": "7d", "every": "1d"} | options), 0, []
