@@ -1,5 +1,6 @@
 """What passes through the pipeline: a row for each basket, while the baskets' lines stay in arrays."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from itertools import count, repeat
 from typing import Any, Self
@@ -100,6 +101,8 @@ class Row(msgspec.Struct, gc=False):
     """With `part`: its place among the baskets that its record gave."""
     position: int | None = None
     """Its sale's place in the window, once it has one."""
+    turn: int = 0
+    """Its time as the merge takes it."""
     was_held: bool = False
     keep: int = 0
     """For a revision or cancellation: the position until which it is remembered."""
@@ -221,8 +224,11 @@ def sales_of(stores: list[str | None], ids: list[str | None]) -> list[int]:
     ]
 
 
-def column(numbers: list[int]) -> np.ndarray:
-    return np.fromiter(numbers, np.int64, len(numbers))
+def column(numbers: Sequence[float], kind: str = "q") -> np.ndarray:
+    """An array of the `struct` module's kind. That takes half as long as numpy does over a list."""
+    array = np.empty(len(numbers), np.int64 if kind == "q" else kind)
+    struct.pack_into(f"{len(numbers)}{kind}", array.data, 0, *numbers)
+    return array
 
 
 def starts_of(lengths: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from fuimd.engine.state import PipelineState, Seed, Spare, Stored, no_details
 from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.decoder import MessageDecoder
+from fuimd.messages.message import OUTCOMES
 from fuimd.model.errors import BadMessageError
 from fuimd.model.text import quoted
 from fuimd.model.units import MAX_TIME, NO_TIME, iso_time
@@ -69,6 +70,7 @@ class Pipeline:
         changelog: Changelog | None,
     ) -> None:
         self.rules, self._changelog, self._is_grouped = rules, changelog, bool(rules.group_by)
+        self._is_timed = rules.window.timed
         self._revisions, self._dedup, self.windows = Revisions(), Dedup(), KeyedWindows(rules, new_window)
         self._trigger: CountTrigger | TimeTrigger
         self._watermark: Watermark
@@ -81,7 +83,7 @@ class Pipeline:
         self._clock = self._watermark.clock
         self._new_assembly = partial(Assembling, settings.max_lines, decoder, self._start)
         self._assembly = self._new_assembly(settings.assemble) if settings.assemble else None
-        self.outcomes: Counter[str] = Counter()
+        self._outcomes = dict.fromkeys(OUTCOMES, 0)
         self.dead_letters: list[DeadLetter] = []
         self._lettered: dict[tuple[int, int], DeadLetter | None] = {}
         """The records of several baskets that have a dead letter."""
@@ -92,7 +94,11 @@ class Pipeline:
 
     @property
     def time(self) -> int | None:
-        return self._clock.time
+        return self._watermark.time
+
+    @property
+    def outcomes(self) -> Counter[str]:
+        return +Counter(self._outcomes)
 
     @property
     def closed_until(self) -> int:
@@ -104,29 +110,25 @@ class Pipeline:
 
     def offer(self, row: Row, now: int | None = None, limit: int = MAX_TIME) -> bool:
         """Decide a row's fate, and return whether a round may be due. Merge.limit says what `limit` is."""
-        known = (
-            self._standing(row) if row.sale and (self._revisions.sales or row.revision is not None) else None
-        )
+        known = self._standing(row) if row.sale in self._revisions.sales or row.basket else None
         if known and known.outranks(row):
-            self.outcomes["duplicate"] += 1
+            self._outcomes["duplicate"] += 1
         elif row.outcome:
             self._take_without_lines(row, known, now)
         elif row.key is None and self._is_grouped and not row.cancelled:
             self._refuse(row, "invalid", f"no `{self.rules.group_by}` field, which --group-by needs")
         else:
-            earlier = self._dedup.position(row) if row.sale else None
-            if (earlier is not None or self._watermark.held or self._seeded_until) and self._is_copy(
-                row, known, earlier
-            ):
-                self.outcomes["duplicate"] += 1
+            earlier, watermark = self._dedup.position(row) if row.sale else None, self._watermark
+            may_be_a_copy = earlier is not None or watermark.held or self._seeded_until
+            if may_be_a_copy and self._is_copy(row, known, earlier):
+                self._outcomes["duplicate"] += 1
             else:
-                is_known = (
-                    self._assembly.knows(row)
-                    if self._assembly
-                    else known is not None or (earlier is not None and row.revision is not None)
-                )
-                for each in self._watermark.observe(row, is_known, self._trigger.start, now, limit):
-                    self._admit(each, now)
+                is_known = known is not None or (earlier is not None and row.revision is not None)
+                is_known = self._assembly.knows(row) if self._assembly else is_known
+                if (rows := watermark.observe(row, is_known, self._trigger.start, now, limit)) is None:
+                    self._admit(row, known, now)
+                else:
+                    self._admit_all(rows, now)
         self._lines += row.size + 1
         if self._lines >= _BATCH_LINES:
             self._settle()
@@ -140,7 +142,7 @@ class Pipeline:
         known = self._standing(row) if row.sale else None
         if known and known.outranks(row):
             return
-        if row.outcome or (self.rules.window.timed and row.time < self.horizon(row.key)):
+        if row.outcome or (self._is_timed and row.time < self.horizon(row.key)):
             if row.is_revision:
                 self._withdraw(row, known, None)
         elif row.position is not None or not (
@@ -184,7 +186,7 @@ class Pipeline:
         self._watermark.keep_pace()
         if is_drained and self._clock.silence >= self.rules.idle_timeout:
             self._admit_all(self._watermark.run_on(now, elsewhere, self.closed_until != NO_TIME), now)
-            if self._assembly and not self.rules.window.timed and self._clock.silence >= self._assembly.gap:
+            if self._assembly and not self._is_timed and self._clock.silence >= self._assembly.gap:
                 self._assembly.hurry()  # A count window does not drain, but its open baskets close.
 
     def finish(self) -> None:
@@ -204,7 +206,7 @@ class Pipeline:
         return letters
 
     def take_outcomes(self) -> Counter[str]:
-        outcomes, self.outcomes = self.outcomes, Counter()
+        outcomes, self._outcomes = self.outcomes, dict.fromkeys(OUTCOMES, 0)
         return outcomes
 
     def note_loss(self, until: int) -> None:
@@ -238,7 +240,7 @@ class Pipeline:
             self._seeded_until = 0  # From now on, a sale that old is late like any other.
         self._changelog.note_retractions(self.windows.take_retractions())
         self._changelog.expire(self.horizon)
-        if self.rules.window.timed:
+        if self._is_timed:
             self._kept_from = max(self._kept_from, self.horizon(None))
         else:
             self._kept_from = self.horizon(None) - self._trigger.settled(None)
@@ -263,9 +265,7 @@ class Pipeline:
         self._seeded_until = 0 if is_spent else state.seed.until
         self.windows.restore(state, details)
         self._trigger.restore(state)
-        if self.rules.window.timed and state.kept_from > max(
-            0, self.rules.kept_from(self._trigger.settled(None))
-        ):
+        if self._is_timed and state.kept_from > max(0, self.rules.kept_from(self._trigger.settled(None))):
             self.windows.note_loss(state.kept_from)  # The window or its baseline is longer than it was.
         self._revisions.restore(changelog.restore(state, chunks))
         for batch in changelog.standing(chunks, self._floor):
@@ -314,10 +314,10 @@ class Pipeline:
             self._refuse(row, row.problem.reason, str(row.problem))
         elif row.is_revision:
             is_revised = not row.cancelled and (known or self.windows.holds(row))
-            self.outcomes["cancelled" if row.cancelled else "revised" if is_revised else "empty"] += 1
+            self._outcomes["cancelled" if row.cancelled else "revised" if is_revised else "empty"] += 1
             self._withdraw(row, known, now)
         else:
-            self.outcomes[row.outcome or "empty"] += 1
+            self._outcomes[row.outcome or "empty"] += 1
 
     def _is_copy(self, row: Row, known: Standing | None, earlier: int | None) -> bool:
         """Whether it repeats a basket of the window, of the quarantine, or of the windows' seed."""
@@ -337,25 +337,25 @@ class Pipeline:
         return self._watermark.holds_copy_of(row)
 
     def _admit_all(self, rows: Sequence[Row], now: int | None) -> None:
+        """Their sales may have been revised while they were in quarantine."""
         for row in rows:
-            self._admit(row, now)
+            if (known := self._standing(row)) and known.outranks(row) and not row.problem:
+                self._outcomes["duplicate"] += 1
+            else:
+                self._admit(row, known, now)
 
-    def _admit(self, row: Row, now: int | None) -> None:
-        """The watermark has let the row go on, perhaps after a while in quarantine."""
-        known = self._standing(row) if row.sale and self._revisions.sales else None
+    def _admit(self, row: Row, known: Standing | None, now: int | None) -> None:
         if row.problem:
             self._refuse(row, row.problem.reason, str(row.problem))
-        elif known and known.outranks(row):
-            self.outcomes["duplicate"] += 1
         elif row.time < self._trigger.surely_open_from and self._is_turned_away(row, known, now):
             pass
-        elif self._is_grouped and len(self.windows) >= self.rules.max_groups and row.key not in self.windows:
+        elif self._is_grouped and not self.windows.has_room_for(row.key):
             limit = f"--max-groups {self.rules.max_groups}"
             self._refuse(row, "too_many_groups", f"{quoted(row.key)} would be past {limit}")
         elif self._assembly and row.basket and row.basket.lines is not None:
             self._assemble(self._assembly, row, now)
         else:
-            self.outcomes["revised" if self._store(row, known) else "accepted"] += 1
+            self._outcomes["revised" if self._store(row, known) else "accepted"] += 1
 
     def _is_turned_away(self, row: Row, known: Standing | None, now: int | None) -> bool:
         """For a time window: refuse or hold a row that is before every window that is still open."""
@@ -371,7 +371,8 @@ class Pipeline:
             if objections := watermark.hold_objection(row, start, accepted):
                 trigger.begin_again()
             for each in objections:
-                self._admit_all(watermark.observe(each, False, trigger.start, now, MAX_TIME), now)
+                rows = watermark.observe(each, False, trigger.start, now, MAX_TIME)
+                self._admit_all([each] if rows is None else rows, now)
             return True
         if self._assembly:
             if self._assembly.holds(row):
@@ -393,10 +394,10 @@ class Pipeline:
         except BadMessageError as error:
             self._refuse(row, error.reason, str(error))
         else:
-            self.outcomes["duplicate" if not is_news else "cancelled" if row.cancelled else "accepted"] += 1
+            self._outcomes["duplicate" if not is_news else "cancelled" if row.cancelled else "accepted"] += 1
 
     def _keep_of_basket(self, row: Row) -> int:
-        place = row.time if self.rules.window.timed else self._place(row, self._standing(row))
+        place = row.time if self._is_timed else self._place(row, self._standing(row))
         return self._trigger.end(row.key) if place is None else place
 
     def _take_basket(self, row: Row) -> None:
@@ -410,13 +411,14 @@ class Pipeline:
     def _store(self, row: Row, known: Standing | None) -> bool:
         """The one door into the windows and the changelog. Return whether the row took its sale's place."""
         if row.revision is None:
-            self._has_unrevised |= row.sale != 0
-        else:
+            self._has_unrevised = self._has_unrevised or row.sale != 0
+        elif known or self._has_unrevised:
             if row.position is None and (place := self._place(row, known)) is not None:
-                row.position = row.time if self.rules.window.timed else place
+                row.position = row.time if self._is_timed else place
             self._retract(row, known)
         has_place = row.position is not None
-        self._trigger.note(row.key, self.windows.add(row))
+        if (state := self.windows.add(row)).pending >= self._trigger.notes_from:
+            self._trigger.note(row.key, state)
         if row.sale:
             self._dedup.add(row)
         if row.revision is not None:
@@ -449,8 +451,10 @@ class Pipeline:
             self.windows.retract(row.sale, keys)
 
     def _remember(self, row: Row, known: Standing | None, now: int | None) -> None:
-        if not self.rules.window.timed:
+        if not self._is_timed:
             row.keep = max(row.keep, self._trigger.end(row.key)) if row.position is None else row.position
+        elif row.position is not None and not (known or self._has_unrevised):
+            row.keep = row.keep or row.position
         elif not row.keep:
             time = self._clock.time or (now or MAX_TIME if row.time == NO_TIME else row.time)
             # A time that no window has judged could keep it for ever.
@@ -459,7 +463,7 @@ class Pipeline:
         self._revisions.add(row)
 
     def _refuse(self, row: Row, reason: str, detail: str) -> None:
-        self.outcomes["late" if reason == "late" else "rejected"] += 1
+        self._outcomes["late" if reason == "late" else "rejected"] += 1
         place = row.partition, row.record.offset if row.record else row.offset
         if place not in self._lettered:
             self.dead_letters.append(DeadLetter(row, BadMessageError(reason, detail)))
@@ -493,13 +497,13 @@ class Pipeline:
 
     def _retries_from(self, key: str | None) -> int:
         """A retry is told while its original is in the window. The input may repeat any of a seed."""
-        if self._seeded_until and self.rules.window.timed:
+        if self._seeded_until and self._is_timed:
             return self.horizon(key)
         return self.rules.start_of(self._trigger.end(key))
 
     def _floor(self, key: str | None) -> int:
         """Where a window's baseline starts, or else the changelog, if that is whole from later on."""
-        whole_from = self._kept_from if self.rules.window.timed else self.windows.first(key)
+        whole_from = self._kept_from if self._is_timed else self.windows.first(key)
         return max(whole_from, self.rules.kept_from(self._trigger.end(key)))
 
     def horizon(self, key: str | None) -> int:

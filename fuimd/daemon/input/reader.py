@@ -55,7 +55,7 @@ class Input:
         times, recent, newer = [time for time, _ in bookmarks], deque[Bookmark](maxlen=len(bookmarks)), None
         with contextlib.closing(self._records(partition, None)) as records:
             oldest = next(records, None)
-        has_older, is_at_the_start = bool(oldest and oldest.timestamp <= max(times)), None
+        has_older, is_at_the_start = bool(oldest and oldest.timestamp < min(times)), None
         with contextlib.closing(self._records(partition, min(times))) as records:
             for record in records:
                 is_at_the_start = (

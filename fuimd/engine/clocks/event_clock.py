@@ -58,7 +58,7 @@ class EventClock:
         """Take a vote while several stores send, most of which have reached `agreed`."""
         self.silence = 0
         self.votes.append(time)
-        if self.time is not None or len(self.votes) == WITNESSES:
+        if agreed != self.anchor and (self.time is not None or len(self.votes) == WITNESSES):
             self.trust(agreed)
 
     def trust_latest(self, witnesses: int) -> None:

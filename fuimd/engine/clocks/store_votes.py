@@ -25,6 +25,8 @@ class StoreVotes:
         self.stores: dict[str, StoreState] = {}
         self._changed: set[str] = set()
         self.voters: dict[str, StoreState] = {}
+        self.agreed = 0
+        """The time that more than half of the voters have reached."""
         self._witnessed = 0
         self._small_step, self._disorder, self._limit = small_step, disorder, limit
         self._times: list[int] = []
@@ -35,6 +37,7 @@ class StoreVotes:
         self.stores = {name: copy(store) for name, store in stores.items()}
         self.voters = {name: self.stores[name] for name in state.voters if name in stores}
         self._times = sorted(store.time for store in self.voters.values())
+        self.agreed = self._times[(len(self._times) - 1) // 2] if self._times else 0
         self._last = next(reversed(self.voters.values()), None)
         self._odometer, self._witnessed = state.odometer, state.witnessed
         self._alone_since, self._alone_for = state.alone_since, state.alone_for
@@ -51,36 +54,36 @@ class StoreVotes:
     def tick(self, duration: int) -> None:
         self._witnessed += duration
 
-    @property
-    def agreed(self) -> int:
-        """The time that more than half of the voters have reached."""
-        return self._times[(len(self._times) - 1) // 2]
-
-    def hear(self, name: str, row: Row, chain: int, *, patient: bool) -> StoreState:
+    def hear(self, name: str, row: Row, chain: int, patient: bool) -> StoreState:
         """Count a basket's vote. `chain` is the time that was agreed before it.
 
         A caller is `patient` if it will call `give_up_on_the_other` once it has read all input.
         """
-        time, voters, times = row.time, self.voters, self._times
-        store = self.stores.get(name) or self._meet(name, time)
-        store.partition, store.group = row.partition, row.key
-        if voters.pop(name, None) is not None:
+        # This runs for every sale, so it does without min and max, and sets only what has changed.
+        time, voters, times, small_step = row.time, self.voters, self._times, self._small_step
+        if (store := voters.pop(name, None)) is not None:
             del times[bisect_left(times, store.time)]
+        else:
+            store = self.stores.get(name) or self._meet(name, time)
+        if store.partition != row.partition or store.group != row.key:
+            store.partition, store.group = row.partition, row.key
         step, heard = time - store.time, self._odometer
-        if step > self._small_step:
+        if step > small_step:
             store.jumped_to = time
         if store.pause < step <= _LONGEST_PAUSE:
             store.pause = step
         if store.skew:
             # It stays ahead for as long as the chain does not catch up with it between two baskets.
             store.skew, store.noticed = store.skew if step >= 0 and store.time > chain else 0, chain
-        if time >= chain:
-            store.behind = 0
-            self._odometer = heard = max(heard, store.heard + min(step, self._small_step))
+        if time < chain:
+            self._note_behind(store, time, chain, time < chain - FUTURE_TOLERANCE)
+        else:
+            if store.behind:
+                store.behind = 0
+            if (own := store.heard + (step if step < small_step else small_step)) > heard:
+                self._odometer = heard = own
             if times and times[-1] > time + self._disorder:
                 self._note_those_ahead(time)
-        else:
-            self._note_behind(store, time, chain, time < chain - FUTURE_TOLERANCE)
         store.time, store.heard, store.seen = time, heard, self._witnessed
         voters[name] = store
         insort(times, time)
@@ -92,11 +95,12 @@ class StoreVotes:
         else:
             self._last, self._alone_since, self._alone_for = store, time, 1
         # Two voters stay, since one store cannot outvote even one other.
-        while len(voters) > 2:
+        while (count := len(times)) > 2:
             oldest = next(iter(voters))
-            if len(voters) <= VOTERS and heard - voters[oldest].heard <= _PATIENCE * self._small_step:
+            if count <= VOTERS and heard - voters[oldest].heard <= _PATIENCE * small_step:
                 break
-            self._take_vote_from(oldest)
+            del times[bisect_left(times, voters.pop(oldest).time)]
+        self.agreed = times[(count - 1) // 2]
         return store
 
     def give_up_on_the_other(self) -> None:
@@ -122,6 +126,7 @@ class StoreVotes:
     def _take_vote_from(self, name: str) -> None:
         store = self.voters.pop(name)
         del self._times[bisect_left(self._times, store.time)]
+        self.agreed = self._times[(len(self._times) - 1) // 2]
         if store is self._last:
             self._last = None
 

@@ -1,10 +1,12 @@
 """Decodes a poll's records into rows."""
 
+import struct
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
 from itertools import chain, count, repeat
 from math import inf
 from operator import attrgetter
+from types import NoneType
 from typing import Any
 
 import msgspec
@@ -90,7 +92,9 @@ class Decode:
         keys: Any = {None: repeat(None), "store": stores, "id": map(label, ids)}.get(settings.group_by)
         keys = keys or [label(each.group) for each in messages]
         revisions = [each.revision for each in messages]
-        if revisions.count(None) < len(revisions):
+        if (kinds := set(map(type, revisions))) != {NoneType} and not (
+            kinds == {int} and None not in ids and min(revisions) >= 0 and max(revisions) < 2**63
+        ):
             revisions = list(map(self._revision, revisions, ids))
         times, flags = self._times([each.ts for each in messages], plain)
         netted = lines.netted(self._decoder.left_out)
@@ -132,8 +136,6 @@ class Decode:
     def _revision(self, given: Any, sale_id: str | None) -> int | float | None:
         if given is None or sale_id is None:
             return None
-        if type(given) is int and abs(given) < 2**63:
-            return given
         if (revision := parse_revision(given, self._settings.timezone)) is None:
             raise _IrregularError
         return revision
@@ -168,12 +170,14 @@ class _LineColumns:
         """The messages give up their lines, which are then freed."""
         baskets, code_of = [each.items for each in messages], self._code_of
         lines = list(chain.from_iterable(baskets))
-        codes = np.fromiter([code_of[line.item] for line in lines], np.int32, len(lines))
-        quantities = np.fromiter([line.quantity for line in lines], np.float64, len(lines))
-        amounts = np.fromiter([line.amount for line in lines], np.float64, len(lines))  # None gives NaN.
-        if (lacking := np.isnan(amounts)).any():
-            prices = np.fromiter([line.unit_price for line in lines], np.float64, len(lines))
-            amounts = np.where(lacking, quantities * prices, amounts)
+        codes = column([code_of[line.item] for line in lines], "i")
+        quantities = column([line.quantity for line in lines], "d")
+        try:
+            amounts = column([line.amount for line in lines], "d")
+        except struct.error:  # Some have only a unit price. One that has neither gives NaN.
+            amounts = np.array([line.amount for line in lines], np.float64)
+            prices = np.array([line.unit_price for line in lines], np.float64)
+            amounts = np.where(np.isnan(amounts), quantities * prices, amounts)
         for line in [line for line in lines if line.name is not None or line.category is not None]:
             self._words.learn(self._labels[line.item], line.name, line.category)
         self._parts.append((column(list(map(len, baskets))), codes, quantities, amounts))

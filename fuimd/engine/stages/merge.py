@@ -57,9 +57,10 @@ class PartitionBuffer:
         self._newest_store: str | None = ""
         self._runs: deque[Row] = deque()
         """The first of each run of baskets from one store."""
-        self._earliest: deque[tuple[int, Row]] = deque()
+        self._earliest: deque[Row] = deque()
         """Each first-hand sale that is earlier than all behind it, so that the first is the earliest."""
-        self._sales: set[int] = set()
+        self._revised: set[int] = set()
+        """The sales in it that have a revision."""
 
     @property
     def position(self) -> int:
@@ -108,23 +109,23 @@ class PartitionBuffer:
 
         `stays_known` spares `turn` its closer look where the rows that are out of order are updates.
         """
-        runs, earliest, sales = self._runs, self._earliest, self._sales
-        store = self._newest_store
-        for row in rows:
-            if row.outcome:
-                continue
-            self._baskets, self.last_basket_at = self._baskets + 1, now
+        runs, earliest, revised, store = self._runs, self._earliest, self._revised, self._newest_store
+        baskets, latest = [row for row in rows if not row.outcome], earliest[-1].turn if earliest else NO_TIME
+        for row in baskets:
             if store != (store := row.store or row.key):
                 runs.append(row)
-            time = row.time if store else _time_of(row)
-            if earliest and time < earliest[-1][0]:
-                if stays_known and (row.sale in sales or stays_known(row)):
+            row.turn = time = row.time if store else _time_of(row)
+            if time < latest:
+                if stays_known and (row.sale in revised or stays_known(row)):
                     continue
-                while earliest and time < earliest[-1][0]:
+                while earliest and time < earliest[-1].turn:
                     earliest.pop()
-            earliest.append((time, row))
-            sales.add(row.sale or -1)
-        self._newest_store = store
+            earliest.append(row)
+            latest = time
+            if row.revision is not None:
+                revised.add(row.sale)
+        self._newest_store, self._baskets = store, self._baskets + len(baskets)
+        self.last_basket_at = now if baskets else self.last_basket_at
 
     def wake(self, now: int) -> None:
         self.last_basket_at = now
@@ -133,18 +134,22 @@ class PartitionBuffer:
         row = self.rows.popleft()
         if not row.outcome:
             self._baskets -= 1
-            self._sales.discard(row.sale)
-            if self._earliest and self._earliest[0][1] is row:
+            if row.revision is not None:
+                self._revised.discard(row.sale)
+            if self._earliest and self._earliest[0] is row:
                 self._earliest.popleft()
             if self._runs and self._runs[0] is row:
-                store = self._runs.popleft().clock
-                self._has_several_stores |= self._last_store not in (None, store)
-                self._last_store = store
+                self._runs.popleft()
+                if not self._has_several_stores:
+                    self._has_several_stores, self._last_store = (
+                        self._last_store not in (None, row.clock),
+                        row.clock,
+                    )
         return row
 
     def first_times(self) -> Iterable[int]:
         """Those of the stores in sight."""
-        return {row.clock: _time_of(row) for row in reversed([*islice(self._runs, _RUNS_SEEN)])}.values()
+        return {row.clock: row.turn for row in reversed([*islice(self._runs, _RUNS_SEEN)])}.values()
 
     def turn(self, grace: int, closed: int, floor: int, is_known: IsKnown) -> int:
         """Its place in the merge: its first basket's time, unless the sales behind show that to be ahead.
@@ -155,10 +160,10 @@ class PartitionBuffer:
         head = self.rows[0]
         if head.outcome:
             return NO_TIME
-        time = head.time if head.store else _time_of(head)
+        time = head.turn
         if len(self._runs) < 2 and self._shows_one_of_its_stores() and self.is_full:
             return NO_TIME  # That store's sales lose nothing by going early.
-        if not self._earliest or time <= self._earliest[0][0] + grace:
+        if not self._earliest or time <= self._earliest[0].turn + grace:
             return time
 
         def has_a_say(row: Row) -> bool:
@@ -167,13 +172,13 @@ class PartitionBuffer:
 
         near = islice(self.rows, 1, _RUNS_SEEN)
         own_run = filter(has_a_say, takewhile(lambda row: row.outcome or row.clock == head.clock, near))
-        own = min([time, *map(_time_of, islice(own_run, WITNESSES - 1))])
+        own = min([time, *(row.turn for row in islice(own_run, WITNESSES - 1))])
         asked, earliest = {head.clock: own}, own
         first = int(bool(self._runs) and self._runs[0] is head)
         for row in islice(self._runs, first, first + _RUNS_SEEN):
             if len(asked) < _STORES_ASKED and row.clock not in asked and has_a_say(row):
-                earliest = min(earliest, _time_of(row))
-                asked |= {row.clock: _time_of(row)} if row.time >= floor else {}
+                earliest = min(earliest, row.turn)
+                asked |= {row.clock: row.turn} if row.time >= floor else {}
         agreed = min(own, sorted(asked.values())[(len(asked) - 1) // 2])
         return earliest if agreed + grace < time else time
 
@@ -269,8 +274,9 @@ class Merge:
             ):
                 return
             self.limit = turn if 0 <= turn < time else turns[0][0] if turns else MAX_TIME
-            for _ in range(head.parts - head.part):
-                yield buffer.take()
+            yield (row := buffer.take())
+            while row.part + 1 < row.parts:
+                yield (row := buffer.take())
             if (passing := buffer.lets_pass(idle_timeout)) < arrived_by:
                 arrived_by = passing
             if buffer.rows:

@@ -24,7 +24,8 @@ class CountTrigger:
         self.is_filled = False
         """Whether a round must close before the next basket is added."""
         self._rules, self._windows = rules, windows
-        self._baskets_per_round = inf if rules.every.timed else rules.every.size
+        self.notes_from = inf if rules.every.timed else rules.every.size
+        """It need not be told of a basket while fewer have come since the key's last round."""
         self._due_keys: set[str | None] = set()
         self._last_time: int | None = None
         self.due_at = self._usual_due_at = 0 if rules.every.timed else inf
@@ -50,7 +51,7 @@ class CountTrigger:
 
     def note(self, key: str | None, state: GroupState) -> None:
         """A basket was added."""
-        if state.pending >= self._baskets_per_round:
+        if state.pending >= self.notes_from:
             self._due_keys.add(key)
             self.is_filled, self.due_at = True, 0
 
@@ -110,6 +111,7 @@ class TimeTrigger:
             watermark,
             rules.wait_for_store,
         )
+        self.notes_from = 0 if self._wait else inf
         self._stirred: set[str | None] = set()
         """The keys that may have had a basket past their next end."""
 

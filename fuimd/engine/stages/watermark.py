@@ -1,5 +1,6 @@
 """Tells the time from first-hand sales, and keeps baskets from a wrong clock in quarantine."""
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import chain
 
@@ -29,7 +30,10 @@ class Watermark:
         pace = self.clock if rules.window.timed else EventClock(1 << 62)
         self._votes = StoreVotes(pace.small_step, rules.grace, 2 * rules.max_groups)
         self._rules, self._assembles = rules, assembles
+        # Where no round hangs on the time, each store's last row and the last few times will do.
         self._last_rows: dict[str | None, Row] = {}
+        self._last_times: deque[int] = deque(maxlen=2 * WITNESSES)
+        self._note_time = self.clock.observe if assembles or rules.every.timed else self._last_times.append
         self._elsewhere = self._flags = 0
         self.held: list[Row] = []
 
@@ -43,16 +47,26 @@ class Watermark:
         self._votes.restore(state.quorum, details["store"])
         self.held, self._flags = held, state.clock_flags
 
-    def observe(self, row: Row, is_known: bool, start: int, now: int | None, limit: int) -> Sequence[Row]:
-        """A row that `is_known` is an update or a retry. Those before `start` are late. See Merge.limit."""
+    def observe(
+        self, row: Row, is_known: bool, start: int, now: int | None, limit: int
+    ) -> Sequence[Row] | None:
+        """Return None if just this row goes on, as most do.
+
+        A row that `is_known` is an update or a retry. Those before `start` are late. See Merge.limit.
+        """
         if row.time != NO_TIME and not is_known:
-            self.clock.observe(row.time)
-            self._last_rows[row.store or row.key] = row  # No round hangs on it, so each store's last will do.
-        return (row,)
+            self._last_rows[row.store or row.key] = row
+            self._note_time(row.time)
+        return None
 
     def holds_copy_of(self, row: Row) -> bool:
         mark = row.sale, row.time, row.revision
         return any((each.sale, each.time, each.revision) == mark for each in self.held)
+
+    @property
+    def time(self) -> int | None:
+        self._count_last_votes()
+        return self.clock.time
 
     @property
     def assembly_time(self) -> int:
@@ -87,6 +101,8 @@ class Watermark:
         return troubles(self._votes.stores, time, window.size if window.timed else None)
 
     def _count_last_votes(self) -> None:
+        while self._last_times:
+            self.clock.observe(self._last_times.popleft())
         rows, self._last_rows = self._last_rows, {}
         self._flags = next((row.flags for row in rows.values()), self._flags)
         for row in sorted((row for name, row in rows.items() if name), key=lambda row: row.time):
@@ -101,7 +117,9 @@ class GuardedWatermark(Watermark):
         super().__init__(rules, assembles=assembles)
         self._laggards: dict[str | None, str] = {}
 
-    def observe(self, row: Row, is_known: bool, start: int, now: int | None, limit: int) -> Sequence[Row]:
+    def observe(
+        self, row: Row, is_known: bool, start: int, now: int | None, limit: int
+    ) -> Sequence[Row] | None:
         time = row.time
         if time == NO_TIME:
             row.problem = BadMessageError("invalid", "no `ts`, which a time window needs")
@@ -119,7 +137,7 @@ class GuardedWatermark(Watermark):
                 return [*passed, *self._release()] if self.clock.time != before else passed
             if self.held:
                 return [*self._release(contradicted_by=row), row]
-        return (row,)
+        return None
 
     def doubts(self, row: Row) -> bool:
         """Whether the one store that has sent so far is not this row's. If so, that one may be wrong."""
@@ -184,11 +202,11 @@ class GuardedWatermark(Watermark):
     def _vote(self, row: Row, now: int | None, limit: int) -> bool:
         """Count the basket's time as evidence, and return whether it is near enough to go on."""
         clock, votes, name, time = self.clock, self._votes, row.store or row.key or "", row.time
-        store, self._flags = votes.hear(name, row, clock.anchor or time, patient=now is not None), row.flags
+        store, self._flags = votes.hear(name, row, clock.anchor or time, now is not None), row.flags
         if len(votes.voters) > 1:
-            clock.observe_among(time, min(votes.agreed, limit))
+            clock.observe_among(time, votes.agreed if votes.agreed < limit else limit)
         else:
-            clock.observe(time, _written(row), limit)
+            clock.observe(time, NO_TIME if row.record is None else row.record.timestamp, limit)
         # A store that got far ahead by trading day after day is not wrong: the others are delayed.
         if clock.time is None or (time > clock.time + HORIZON and time > store.reach + HORIZON):
             return False

@@ -79,6 +79,9 @@ class KeyedWindows:
     def __len__(self) -> int:
         return len(self._open)
 
+    def has_room_for(self, key: str | None) -> bool:
+        return key in self._open or len(self._open) < self._rules.max_groups
+
     def add(self, row: Row) -> GroupState:
         """Give the row its position, unless it has one since it takes its sale's place."""
         keyed = self._open.get(row.key) or self._begin(row.key)

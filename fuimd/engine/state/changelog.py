@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 
 import msgspec
@@ -145,7 +145,7 @@ class Changelog:
         """Return the chunk, if one holds all the rows since the last."""
         while self._pieces:
             self._drop(self._pieces.pop())
-        alike: Iterable[Iterable[int]] = [range(len(self._rows))] if self._rows else []
+        alike: Iterable[Sequence[int]] = [range(len(self._rows))] if self._rows else []
         if self._rules.group_by and not self._rules.window.timed:
             # A slow store's count window reaches far back, and must not keep the busy stores' baskets alive.
             by_pace = defaultdict(list)
@@ -179,9 +179,8 @@ class Changelog:
             return bool(rows) and rows[-1].time - rows[0].time >= enough
         return len(rows) >= max(enough, _LEAST_ROWS)
 
-    def _chunk(self, numbers: Iterable[int]) -> Chunk:
-        numbers = list(numbers)
-        rows = list(map(self._rows.__getitem__, numbers))
+    def _chunk(self, numbers: Sequence[int]) -> Chunk:
+        rows = self._rows if len(numbers) == len(self._rows) else [self._rows[each] for each in numbers]
         chunk = Chunk.of_rows(rows, column(numbers) + self._serial, self._digest)
         chunk.latest = self._latest = max(self._latest, int(chunk.times.max()))
         reach, last = chunk.positions.copy(), np.full(len(chunk.keys.values) + 1, -1)
