@@ -61,10 +61,9 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         raise ClusterError(f"Kafka at {clients.servers} failed: {error}") from None
     finally:
         discard(admin)
-    if not try_messages(factory, records):
-        return 1
-    if refusals:
-        return refusals[0].exit_code
+    is_usable = try_messages(factory, records)
+    if refusals or not is_usable:
+        return refusals[0].exit_code if refusals else 1
     return ClusterError.exit_code if any(risk.is_certain for risk in risks) else 0
 
 

@@ -58,7 +58,7 @@ def test_a_wrong_clock_does_not_hide_the_store_behind_it_that_is_due_first():
 
 def test_history_closes_no_round_that_a_revised_order_of_the_input_is_due_in(tmp_path):
     rig = Rig(**HOURLY)
-    rig.append(sale("10:51", item="tea", revision=1), sale("11:35", item="tea"))
+    rig.append(sale("10:51", item="tea", revision=1), *(sale(f"11:3{n}", item="tea") for n in range(3)))
     rig.restart(history=write_lines(tmp_path / "past.jsonl", [sale("10:39", item="tea")]))
     rig.wait("8s")
     assert (rig.rounds[0].baskets, rig.letters) == (2, [])
