@@ -165,9 +165,10 @@ class Pipeline:
     def due(self, now: int | None) -> list[Due]:
         """The rounds of the next step, one for each key that has one."""
         if self._assembly:
+            self.close_baskets(for_a_round=True)  # These may bring a store's own round due.
             if is_needed := self._trigger.needs(self._clock.time, now):
                 self._assembly.cut_short(is_needed)
-            self.close_baskets(for_a_round=True)
+                self.close_baskets()
         return self._trigger.due(self._clock.time, now)
 
     def close_baskets(self, *, for_a_round: bool = False) -> None:
@@ -214,10 +215,6 @@ class Pipeline:
 
     def size(self) -> Size:
         return self.windows.size()
-
-    @property
-    def clock(self) -> EventClock:
-        return self._clock
 
     def troubles(self) -> list[StoreTrouble]:
         return self._watermark.troubles()

@@ -196,7 +196,7 @@ class Ledger:
             sales = places[max(0, counts[key] - options["window"]) : counts[key]]
             if not (fault := self._difference(found, held, sales, before, consumed)):
                 return None
-        counts[key] = last
+        counts[key] = counts[key] if len(ends) == 1 else last
         return fault
 
     def _difference(self, found, held, sales, before, consumed):

@@ -143,7 +143,7 @@ class Decode:
     def _times(self, stamps: list[Any], records: list[Any]) -> tuple[list[int], Any]:
         """Each message's time, and its flags."""
         try:
-            times = [(each - EPOCH) // _MILLISECOND for each in map(datetime.fromisoformat, stamps)]
+            times = _milliseconds(stamps)
             if min(times) >= 0 and max(times) < MAX_TIME:
                 return times, repeat(0)
         except (TypeError, ValueError):  # Not all are ISO 8601 with a zone.
@@ -156,6 +156,17 @@ class Decode:
             time if ts is None else parse_time(ts, zone) for ts, time in zip(stamps, written, strict=True)
         ]
         return times, [names_no_zone(each) * LOCAL_TIME for each in stamps]
+
+
+def _milliseconds(stamps: list[str]) -> list[int]:
+    """Raises TypeError or ValueError unless all are ISO 8601 with a zone."""
+    moments, text, width = list(map(datetime.fromisoformat, stamps)), "".join(stamps), len(stamps[0])
+    # numpy is three times as quick at the usual form, but too lenient to be the judge of it.
+    marks = ((4, "-"), (7, "-"), (10, "T"), (13, ":"), (16, ":"), (width - 1, "Z"))
+    if len(text) == width * len(stamps) and all(text[at::width] == mark * len(stamps) for at, mark in marks):
+        without_zones = np.frombuffer(text.encode(), f"S{width - 1},S1")["f0"]
+        return list(without_zones.astype("M8[ms]").astype(np.int64).tolist())
+    return [(each - EPOCH) // _MILLISECOND for each in moments]
 
 
 class _LineColumns:

@@ -142,9 +142,8 @@ class KeyedWindows:
         """
         if batch and not self._rules.group_by and (keyed := self._open.get(None)) and keyed.waiting:
             newest = slice(len(batch) - len(keyed.waiting), None)
-            if newest.start >= 0 and np.array_equal(
-                batch.positions[newest], [row.position or 0 for row in keyed.waiting]
-            ):
+            # A cancellation in between has no place, or else it has made the window take the rows before it.
+            if newest.start >= 0 and batch.positions[newest].min() >= 0:
                 self.load(None, batch.select(newest) if newest.start else batch)
                 keyed.waiting = []
 
