@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKLOADS ?= .workloads
 
-.PHONY: demo test lint simulate chaos bench kafka-up kafka-down
+.PHONY: demo test test-quick lint simulate chaos bench kafka-up kafka-down
 
 # Pass options as ARGS, such as: make demo ARGS=--keep-running
 demo: .venv/demo.installed
@@ -12,6 +12,9 @@ demo: .venv/demo.installed
 test: .venv/dev.installed
 	@$(BIN)/python -m compileall -q fuimd
 	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-quick: .venv/dev.installed
+	$(BIN)/python -m pytest -n 2 --quick $(ARGS)
 
 simulate: .venv/dev.installed
 	$(BIN)/python -m tests.simulation $(ARGS)

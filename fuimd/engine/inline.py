@@ -22,7 +22,6 @@ class InlineEngine:
         self, factory: EngineFactory, place: str = "basket", wanted: Callable[[Due], bool] = lambda due: True
     ) -> None:
         self.pipeline, self.reporter = factory.pipeline(), factory.reporter()
-        self.intake = self.pipeline
         self._place, self._wanted, self._refusal_log = place, wanted, RefusalLog()
 
     def push(self, message: Message) -> Iterator[Round | Alert]:

@@ -12,7 +12,7 @@ from functools import partial
 import msgspec
 
 from fuimd.engine.batch import Row
-from fuimd.engine.clocks.event_clock import HORIZON, EventClock
+from fuimd.engine.clocks.event_clock import HORIZON
 from fuimd.engine.clocks.health import StoreTrouble
 from fuimd.engine.due import Due
 from fuimd.engine.stages.assembly import Assembling
@@ -21,7 +21,7 @@ from fuimd.engine.stages.revisions import Revisions, Standing
 from fuimd.engine.stages.triggers import CountTrigger, TimeTrigger
 from fuimd.engine.stages.watermark import GuardedWatermark, Watermark
 from fuimd.engine.stages.windows import KeyedWindows, Size
-from fuimd.engine.state import PipelineState, Seed, Spare, Stored, no_details
+from fuimd.engine.state import Details, PipelineState, Seed, Spare, Stored, no_details
 from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.window_rules import WindowRules
 from fuimd.messages.decoder import MessageDecoder
@@ -231,8 +231,6 @@ class Pipeline:
         assert self._changelog
         if now >= self._spare.until:
             self._spare = Spare()
-        changes = no_details()
-        changes["seeded"] = self._seeded_stores.copy()
         if self._seed.until + HORIZON < (self._clock.time or 0):
             self._seeded_until = 0  # From now on, a sale that old is late like any other.
         self._changelog.note_retractions(self.windows.take_retractions())
@@ -242,16 +240,22 @@ class Pipeline:
         else:
             self._kept_from = self.horizon(None) - self._trigger.settled(None)
         state = PipelineState(kept_from=self._kept_from, seed=self._seed, spare=self._spare)
-        self._watermark.snapshot(state, changes)
-        self.windows.snapshot(state, changes)
-        self._trigger.snapshot(state)
-        if self._assembly:
-            self._assembly.snapshot(changes)
+        changes = self._changes(state)
+        changes["seeded"] = self._seeded_stores.copy()
         for each in state.held:
             each.has_letter = (
                 each.source is not None and (each.partition, each.source.offset) in self._lettered
             )
         return Stored(state, changes, self._changelog.snapshot(state))
+
+    def _changes(self, state: PipelineState) -> Details:
+        changes = no_details()
+        self._watermark.snapshot(state, changes)
+        self.windows.snapshot(state, changes)
+        self._trigger.snapshot(state)
+        if self._assembly:
+            self._assembly.snapshot(changes)
+        return changes
 
     def restore(self, stored: Stored) -> int:
         """Nothing is judged again. Return how many baskets are put back."""
@@ -475,6 +479,8 @@ class Pipeline:
             self._changelog.note_retractions(retractions)
             self.windows.take_packed(self._changelog.seal())
             self._changelog.expire(self.horizon)
+        else:  # Nothing stores the changes, which must not grow with the stream.
+            self._changes(PipelineState())
         self._lines, self._batches = 0, self._batches + 1
         if self._batches >= min(len(self.windows) // _KEYS_PER_BATCH, _MOST_BATCHES):
             self._batches = 0

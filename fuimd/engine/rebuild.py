@@ -4,6 +4,7 @@ The rows go through a pipeline of their own, which closes no round. What that st
 checkpoint is.
 """
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from heapq import merge
@@ -30,6 +31,8 @@ from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.state.chunk import Chunk
 from fuimd.messages.sales.assembly import Assembly, pack, unpack
 from fuimd.model.units import DAY, MAX_TIME, NO_TIME
+
+log = logging.getLogger(__name__)
 
 SPARE_FOR = 7 * DAY
 """For so long after a change of settings, the changelog reaches as far back as it did before."""
@@ -153,6 +156,9 @@ class Rebuild:
                 pipeline.offer(row, self.now, limit)
                 pipeline.close_baskets()
                 pipeline.take_dead_letters()
+        outcomes = pipeline.outcomes
+        told = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items()) or "no message"
+        log.log(logging.WARNING if afresh and outcomes["rejected"] else logging.INFO, "read again: %s", told)
         for row in cancellations:
             pipeline.backfill(row)
         new = self._stored(pipeline, state)

@@ -52,7 +52,7 @@ class Rig:
         self.logs = {partition: [] for partition in range(partitions)}
         self.broker = Broker(Scheduler(self.now, None), random.Random(0), 500, None)
         self.broker.create("baskets", partitions)
-        self.topic = self.broker.topics["baskets"]
+        self.topic, self.topic_id = self.broker.topics["baskets"], ""
         self.rounds, self.letters, self.outputs = [], [], []
         self.state, self.details, self.chunks, self.written = None, no_details(), {}, 0
         self.connected, self.stalled, self.reporter = True, set(), None
@@ -75,8 +75,8 @@ class Rig:
         first, end = (
             {each: getattr(self.topic[each], name) for each in self.logs} for name in ("first", "end")
         )
-        source = Input(self.broker.clients(settings), factory, "", first, end)
-        return factory, Recovery("all", found, contents, source, "", self.now)
+        source = Input(self.broker.clients(settings), factory, self.topic_id, first, end)
+        return factory, Recovery("all", found, contents, source, self.topic_id, self.now)
 
     def restart(self, catalogue=None, **options):
         """Forget all but what was committed, and perhaps change the settings."""
@@ -139,7 +139,8 @@ class Rig:
             self.details, self.chunks = no_details(), dict(self._start.stored.chunks)
         self._is_first = False
         saved = Checkpoint(
-            token="", shard="all", topic_id="", input_partitions=len(self.logs), settings=self._settings,
+            token="", shard="all", topic_id=self.topic_id, own_topic_id=self.topic_id,
+            input_partitions=len(self.logs), settings=self._settings,
             pipeline=changed.state, log=PLACE, has_reread=self.factory.settings.reread,
         )  # fmt: skip
         self.state = checkpoint.encode(saved)

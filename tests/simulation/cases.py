@@ -81,6 +81,10 @@ KNOBS = {
 }
 
 
+HIDDEN = ("kill", "stop", "commit", "retention", "compaction", "second", "pause", "registry", "grant")
+"""The mishaps that no reader of the output may notice."""
+
+
 def draw(seed):
     return _Drawing(seed).case
 
@@ -104,6 +108,10 @@ class _Drawing:
         self.is_orderly = self.one_in(3) or self.switches or (self.counts and self.partitions > 1)
         if self.is_orderly and self.partitions > 1 and self.shape == "split":
             self.shape = "whole"
+        self.is_watched = self.is_timed and not self.is_live and not self.switches and self.one_in(12)
+        """Whether it has enough sales for alerts, and only mishaps that must change none of them."""
+        if self.is_watched:
+            self.step, self.steps, self.size, self.shape = DAY, 8, chance.randint(100, 160), "whole"
         self.grace = 5 * SECOND if self.is_live else chance.choice([0, self.step // 20])
         self.case = case = Case(seed, self._job(), self.partitions, self.is_live)
         case.poll_size = chance.choice([1, 3, 10, 40, 500]) if self.size < 100 else 500
@@ -141,13 +149,20 @@ class _Drawing:
             options["transform"] = ".sales[]"
         if self.shape == "lines":
             options["assemble"] = f"{self.grace + 2 * SECOND}ms"
+        if self.is_watched:
+            options |= {"window": "1d", "season": "1d", "baseline": "3d", "drops": "on"}
+            options |= {"every_round": True, "idle_timeout": "off", "share_partitions": "no"}
         return options
 
     def _time_window(self):
         window = self.step * self.chance.choice([1, 1, 2, 3])
         options = {"window": duration_text(window), "every": duration_text(self.step)}
         if self.step == DAY and self.one_in(5):
-            return options | {"season": duration_text(window), "baseline": duration_text(2 * window)}
+            return options | {
+                "season": duration_text(window),
+                "baseline": duration_text(3 * window),
+                "drops": "on",
+            }
         return options | {"baseline": self.chance.choice(["off", "off", duration_text(window)])}
 
     def _count_window(self):
@@ -239,7 +254,8 @@ class _Drawing:
             "grant",
         ]
         kinds += ["registry"] * 8 * (self.case.encoding == "avro")
-        for _ in range(chance.choice([0, 1, 1, 2, 3, 5])):
+        kinds = [each for each in kinds if each in HIDDEN or not self.is_watched]
+        for _ in range(chance.choice([0, 1, 1, 2, 3, 5]) + 2 * self.is_watched):
             kind, detail, commits = chance.choice(kinds), None, chance.randint(0, self.steps)
             if kind == "commit":
                 detail = chance.choice(["fails", "does nothing", "raises once done"])
@@ -258,7 +274,7 @@ class _Drawing:
         if self.shape == "split":
             changes.append({"transform": f".sales[] # {chance.random()}"})
         if not self.switches:
-            shorter = {"window": options["every"], "baseline": "off", "season": None}
+            shorter = {"window": options["every"], "baseline": "off", "season": None, "drops": None}
             changes += [shorter, {name: options.get(name) for name in shorter}] * self.is_timed
             changes += [{"window": 40}, {"window": options["window"]}] * (not self.is_timed)
         # Shards that are joined have come differently far, so one count window over them has no known order.
@@ -267,7 +283,7 @@ class _Drawing:
         if self.keyed_by == "store" and not (self.counts and "group_by" not in options):
             changes += [{"group_by": "store", "share_partitions": each} for each in ("yes", "no")]
         if self.switches:
-            none = {"season": None, "wait_for_store": None}
+            none = {"season": None, "drops": None, "wait_for_store": None}
             changes += [none | self._time_window(), none | self._count_window()] * 4
         return chance.choice(changes)
 

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from datetime import datetime
 from typing import NamedTuple
 
-from tests.simulation.cases import Version
+from tests.simulation.cases import HIDDEN, Version
 
 _UNITS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 
@@ -49,13 +49,10 @@ def check(world):
 
 def is_repeatable(world):
     """Whether a job with alerts met only mishaps that must not show, in a case where timing cannot."""
-    case, hidden = (
-        world.case,
-        ("kill", "stop", "commit", "retention", "compaction", "second", "pause", "registry", "grant"),
-    )
+    case = world.case
     is_steady = case.options["every_round"] and case.options["idle_timeout"] == "off" and not case.is_live
     has_alerts = case.options["baseline"] != "off" and case.options.get("share_partitions") != "yes"
-    return is_steady and has_alerts and world.struck and all(each.kind in hidden for each in world.struck)
+    return is_steady and has_alerts and world.struck and all(each.kind in HIDDEN for each in world.struck)
 
 
 def published(world):

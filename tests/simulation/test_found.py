@@ -2,8 +2,9 @@
 
 import pytest
 
+from fuimd.daemon.stored.checkpoint import CheckpointError
 from fuimd.model.units import iso_time
-from tests.engine.rig import Rig, at, sale
+from tests.engine.rig import Rig, Stamped, at, sale
 from tests.samples import write_lines
 
 HOURLY = {"window": "1h", "every": "1h"}
@@ -73,3 +74,60 @@ def test_a_record_has_one_dead_letter_though_its_baskets_are_refused_at_differen
         rig.restart()
     rig.send([sale("10:04")])
     assert (rig.letters, rig.outcomes["rejected"]) == ([(0, 1, "late")], 1)
+
+
+def test_a_round_that_closes_early_has_the_line_that_was_just_changed():
+    def line(time, store, **fields):
+        sent = {"id": time, "ts": iso_time(at(time)), "store": store, "quantity": 1, "amount": 1, "line": 1}
+        return {"item": time, "revision": 1} | sent | fields
+
+    rig = Rig(assemble="30s", wait_for_store="1h", group_by="store", **HOURLY)
+    rig.send(
+        line("10:05", "a"), line("10:06", "b"), line("10:07", "b"), line("11:05", "a"), line("11:05", "b")
+    )
+    rig.send(line("10:05", "a", item="changed", revision=2), line("11:06", "b"), line("11:06", "a"))
+    assert rig.seen()[0] == ("11:00", ["changed"])
+
+
+def mirrored(rig, from_offset):
+    """Make the input a copy with other offsets, in another cluster."""
+    records = [log.records[log.index(from_offset[number]) :] for number, log in enumerate(rig.topic)]
+    rig.broker.create("baskets", len(records))
+    rig.topic, rig.topic_id = rig.broker.topics["baskets"], "a copy"
+    for log, own in zip(rig.topic, records, strict=True):
+        for each in own:
+            log.append(each.timestamp, each.key, each.value)
+    rig.restart()
+    rig.wait("8s")
+
+
+def test_a_mirror_that_begins_among_records_of_one_timestamp_loses_none_of_them():
+    rig = Rig(window=4, every=4)
+    rig.send(*(Stamped(sale(time), at("10:00")) for time in ("10:01", "10:02")))
+    rig.append(Stamped(sale("10:03"), at("10:00")), Stamped(sale("10:04"), at("10:04")))
+    mirrored(rig, [2])
+    assert rig.seen() == [("10:04", ["10:01", "10:02", "10:03", "10:04"])]
+
+
+def test_a_partition_of_which_nothing_was_read_needs_no_bookmark():
+    rig = Rig(2, window=4, every=4)
+    rig.append("09:00", partition=1)
+    rig.topic[1].trim(1)
+    rig.restart()
+    rig.send("10:01", "10:02", "10:03")
+    rig.wait("8s")
+    rig.append("10:00", partition=1)
+    mirrored(rig, [0, 1])
+    assert rig.seen() == [("10:03", ["10:00", "10:01", "10:02", "10:03"])]
+
+
+def test_a_mirror_of_the_input_that_is_behind_the_checkpoint_is_refused_until_it_has_newer_records():
+    rig = Rig(window=9, every=9)
+    rig.send(*(Stamped(sale(f"10:0{n}"), at(f"10:0{n}")) for n in range(8)))
+    del rig.topic[0].records[6:]
+    with pytest.raises(CheckpointError, match="partition 0 is behind the checkpoint"):
+        mirrored(rig, [0])
+    rig.append(Stamped(sale("10:08"), at("10:08")))
+    rig.restart()
+    rig.settle()
+    assert rig.seen() == [("10:08", [f"10:0{n}" for n in range(9)])]

@@ -84,8 +84,9 @@ class Commit(NamedTuple):
 
 
 def goods_in(version):
-    """Bread and milk are in every basket, and every other 16 sales have a rush on honey."""
-    return ["bread", "milk", *["honey"] * (int(version.id[1:]) // 16 % 2)]
+    """Milk runs out on the fifth day, and the day after has a rush on honey."""
+    day = (version.time - START) // DAY
+    return ["bread", *["milk"] * (day != 4), *["honey"] * (day == 5)]
 
 
 def value_of(case, index):
@@ -308,6 +309,8 @@ class World(logging.Handler):
 
     def _recreation(self, _):
         """The producers send what was unread to the new topic."""
+        if self.has_lagged:  # The job may still have to read again what it once committed.
+            return
         self._end_all()
         read = {partition: number for each in self.commits for partition, number in each.consumed.items()}
         self._copy(

@@ -154,6 +154,12 @@ class History:
         plain = MessageDecoder(
             replace(settings, field={}, transform=None, assemble=None), catalogue, live=False
         )
+        lines = list(lines)
+        for number, data in lines:
+            if data.startswith(_EXPORT_MARK) and not data.startswith(
+                b"%b%d," % (_EXPORT_MARK, EXPORT_VERSION)
+            ):
+                raise InputError(f"{self._name}, line {number}: it is an export from a newer fuimd")
         read = [
             (message, is_export)
             for number, data in lines

@@ -67,7 +67,9 @@ class Recovery:
         self.lost: set[int] = set()
         """The partitions whose messages were removed before they were read."""
         self.has_lost_input = self.has_moved = False
-        self.places = {number: PartitionState(position=offset) for number, offset in source.first.items()}
+        self.places = {
+            number: PartitionState(position=offset, bookmarks=[]) for number, offset in source.first.items()
+        }
         self._shard, self.found, self.input, self._now = shard, found, source, now
         self._factory, self._own_topic_id = source.factory, own_topic_id
         self._settings, self._layout = fingerprint.fingerprint(source.factory), Layout.of(source.factory)
@@ -219,11 +221,8 @@ class Recovery:
                 f"the mirror of {source.topic} has {len(source.first)} partitions, not "
                 f"{checkpoint.input_partitions}, so the job cannot find its place, and sales may count twice"
             )
-        unfound = [
-            number
-            for number in numbers
-            if was[number].position and not self._find(number, was[number], is_mirrored)
-        ]
+        begun = [number for number in numbers if was[number].position and was[number].bookmarks != []]
+        unfound = [number for number in begun if not self._find(number, was[number], is_mirrored)]
         if not unfound:
             self.findings.append(Finding("keep", f"its place in {source.topic}, which has other offsets now"))
         elif not all(was[number].bookmarks for number in unfound):

@@ -101,8 +101,9 @@ class PartitionBuffer:
         while self._polls and self._polls[0][0][-1].offset < self.position:
             self._bookmarks = self._bookmarks_after(self._polls.popleft()[0])
 
-    def _bookmarks_after(self, records: list[Any]) -> list[Bookmark]:
-        return [*self._bookmarks, *map(bookmark_of, records[-BOOKMARK_RECORDS:])][-BOOKMARK_RECORDS:]
+    def _bookmarks_after(self, records: list[Any]) -> list[Bookmark] | None:
+        new = list(map(bookmark_of, records[-BOOKMARK_RECORDS:]))
+        return [*(self._bookmarks or ()), *new][-BOOKMARK_RECORDS:] if new else self._bookmarks
 
     def look_at(self, rows: list[Row], now: int, stays_known: IsKnown | None) -> None:
         """Note what `turn` needs of new rows. A partition that is merged with no other does without.
@@ -222,7 +223,7 @@ class Merge:
         if len(buffers) == 1:
             buffers[0].look_at(list(buffers[0].rows), now, None)
         last_basket_at = max(each.last_basket_at for each in buffers)
-        self.buffers[number] = PartitionBuffer(PartitionState(position=0), last_basket_at)
+        self.buffers[number] = PartitionBuffer(PartitionState(position=0, bookmarks=[]), last_basket_at)
 
     def receive(self, rows: list[Row], records: list[Any], now: int, is_known: IsKnown) -> None:
         buffers, buffer = self.buffers.values(), self.buffers[records[0].partition]

@@ -84,8 +84,8 @@ Bookmark = tuple[int, int]
 class PartitionState(msgspec.Struct, kw_only=True, omit_defaults=True):
     position: int
     """The offset up to which its records are handled."""
-    bookmarks: list[Bookmark] = []
-    """Those of the last few such records."""
+    bookmarks: list[Bookmark] | None = None
+    """Those of the last few such records. None if a release that kept none has handled them."""
     last_store: str | None = None
     has_several_stores: bool = False
     part: int = 0
