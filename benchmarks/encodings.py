@@ -17,8 +17,8 @@ from deploy.kafka.broker import Broker
 from deploy.kafka.registry import Registry
 from fuimd.engine.warm import warm_up_engine
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.sender import send_all
-from fuimd.messages.encoder import basket_message
+from fuimd.kafka.writing import send_all
+from fuimd.messages.standard import basket_message
 
 _BASKETS = 100_000
 _TURNS = 3

@@ -27,8 +27,8 @@ from fuimd.engine.pipeline import Pipeline
 from fuimd.engine.stream import Stream
 from fuimd.engine.warm import warm_up_engine
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.sender import send_all
-from fuimd.messages.encoder import basket_message
+from fuimd.kafka.writing import send_all
+from fuimd.messages.standard import basket_message
 from fuimd.window.sliding import Window
 
 _BASKETS = 300_000

@@ -16,8 +16,8 @@ from fuimd.daemon.status import Status
 from fuimd.daemon.supervisor import Daemon
 from fuimd.engine.warm import warm_up_engine
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.sender import send_all
-from fuimd.messages.encoder import basket_message
+from fuimd.kafka.writing import send_all
+from fuimd.messages.standard import basket_message
 from fuimd.monitor.board import Board
 
 _BASKETS = 1_000_000

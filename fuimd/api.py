@@ -23,9 +23,8 @@ from fuimd.model.errors import SettingsError
 from fuimd.model.period import ALL_TIME
 from fuimd.model.records import bundle_record, itemset_record, result_header
 from fuimd.model.result import Result, Round
-from fuimd.settings.schema import SPECS, Settings
+from fuimd.settings.schema import FILES, OUTPUT, SPECS, Settings
 from fuimd.settings.sources import make_settings
-from fuimd.settings.spec import FILES, OUTPUT
 
 Found = TypeVar("Found", bound=Result)
 

@@ -26,7 +26,7 @@ from tests.samples import PAPER
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-GENERATED = "<!-- Generated from fuimd/settings/table/ from here on. -->\n"
+GENERATED = "<!-- Generated from fuimd/settings/schema.py from here on. -->\n"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

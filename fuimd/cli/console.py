@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
-from fuimd.model.text import counted, printable
+from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
 
 if TYPE_CHECKING:
@@ -69,8 +69,3 @@ def _bar(label: str, total: int | None) -> Iterator[Callable[..., None]]:
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done, total=None: bar.update(task, completed=done, total=total)
-
-
-def verdict(word: str, text: str) -> None:
-    """One line of `fuimd check`."""
-    print(f"{word:<5}{printable(text)}", flush=True)

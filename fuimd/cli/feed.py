@@ -9,6 +9,13 @@ from math import isnan
 from typing import TypeVar
 
 from fuimd.cli.console import read_and_report, tracked
+from fuimd.files import open_inputs
+from fuimd.kafka.clients import Clients
+from fuimd.kafka.topics import record_limit
+from fuimd.kafka.writing import send_all
+from fuimd.messages.decoder import MessageDecoder
+from fuimd.messages.standard import basket_message
+from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError, InputError, SettingsError
 from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
@@ -18,18 +25,7 @@ log = logging.getLogger(__name__)
 Each = TypeVar("Each")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--rate", type=float, metavar="N", help="Baskets per second. Default: no limit.")
-
-
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-    from fuimd.files import open_inputs
-    from fuimd.kafka.clients import Clients
-    from fuimd.kafka.sender import send_all
-    from fuimd.kafka.topics import record_limit
-    from fuimd.messages.decoder import MessageDecoder
-    from fuimd.messages.encoder import basket_message
-    from fuimd.model.catalogue import Catalogue
 
     if arguments.rate is not None and not arguments.rate > 0:
         raise SettingsError("--rate: expected a number above 0")

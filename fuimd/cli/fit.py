@@ -6,31 +6,16 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from fuimd.catalogue.fitting import fit_membership
+from fuimd.catalogue.period_cut import within
+from fuimd.cli.console import read_and_report
+from fuimd.files import open_inputs
 from fuimd.model.errors import FuimdError, InputError, SettingsError
 from fuimd.model.text import counted
 from fuimd.settings.schema import Settings
 
-_LEAST_PURCHASES = 20
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", "-o", metavar="FILE", default="-", help="Where to write. Default: standard output."
-    )
-    parser.add_argument(
-        "--min-purchases",
-        metavar="N",
-        type=int,
-        default=_LEAST_PURCHASES,
-        help=f"The purchases an item or category needs for regions of its own. Default: {_LEAST_PURCHASES}.",
-    )
-
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-    from fuimd.catalogue.fitting import fit_membership
-    from fuimd.catalogue.period_cut import within
-    from fuimd.cli.console import read_and_report
-    from fuimd.files import open_inputs
 
     if arguments.min_purchases < 1:
         raise SettingsError(f"--min-purchases is {arguments.min_purchases}: expected 1 or more")

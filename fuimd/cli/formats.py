@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from fuimd.display import tables
-from fuimd.display.partners_view import MOST_SHOWN, PartnersView, pairs_view, partners_view
+from fuimd.display.views import MOST_SHOWN, PartnersView, pairs_view, partners_view
 from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import SettingsError
 from fuimd.model.records import stream_result, window_record
@@ -80,7 +80,7 @@ class Output:
             if result.itemsets:
                 self._unexplained.discard("itemsets")
         elif self._format == "html" and search:
-            from fuimd.display.report import report_page
+            from fuimd.display.html import report_page
 
             items = search.best_sellers()
             partners = search.partners(items, MOST_SHOWN)

@@ -1,4 +1,4 @@
-"""Parses the command line and runs a command. Nothing heavy is imported until one needs it."""
+"""Parses the command line and runs a command. Only that command's module is imported."""
 
 import argparse
 import contextlib
@@ -13,7 +13,7 @@ from typing import NoReturn
 from fuimd import __version__
 from fuimd.cli import logs
 from fuimd.model.errors import FuimdError, suggestion
-from fuimd.settings.schema import SPECS, flag
+from fuimd.settings.schema import PRESETS, SPECS, flag
 from fuimd.settings.sources import load_settings
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,9 @@ _NEEDED_FIRST = (
     "with", "from", "to", "format", "column", "exclude", "membership",
 )  # fmt: skip
 _TAKE_A_FILE = ("mine", "replay", "feed", "fit")
+_DEFAULTS = {
+    "demo": {"window": "7d", "every": "1d", "min_utility": "0.2%", "membership": "fit", "every_round": "true"}
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,13 +78,38 @@ def make_parser() -> argparse.ArgumentParser:
                 "files", metavar="FILE", nargs="+", help="Files or folders of sales, or - for standard input."
             )
         command.add_argument("--config", metavar="FILE", help="A TOML file of settings.")
-        module = importlib.import_module(f"fuimd.cli.{name}")
-        if hasattr(module, "add_arguments"):
-            module.add_arguments(command)
-        defaults = getattr(module, "DEFAULTS", {})
-        _add_settings(command, name, defaults)
-        command.set_defaults(main=module.main, defaults=defaults)
+        _add_own_arguments(command, name)
+        _add_settings(command, name, _DEFAULTS.get(name, {}))
     return parser
+
+
+def _add_own_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    """Add the arguments that are no settings, and so have no variable and no key in a file."""
+    add = parser.add_argument
+    if command == "feed":
+        add("--rate", type=float, metavar="N", help="Baskets per second. Default: no limit.")
+    elif command == "fit":
+        add("--output", "-o", metavar="FILE", default="-", help="Where to write. Default: standard output.")
+        text = "The purchases an item or category needs for regions of its own. Default: %(default)s."
+        add("--min-purchases", metavar="N", type=int, default=20, help=text)
+    elif command == "redrive":
+        add("--reason", action="append", default=[], help="Only letters with this reason. Repeatable.")
+        add("--dry-run", action="store_true", help="Say what would be sent, and write nothing.")
+    elif command == "state":
+        text = "Write the job's baskets as JSON Lines, which mine and --history read. - is standard output."
+        add("--export", metavar="FILE", help=text)
+    elif command == "preset":
+        parser.usage = "fuimd preset [NAME]"
+        text = f"{', '.join(PRESETS)}. Default: list them."
+        add("name", nargs="?", choices=PRESETS, metavar="NAME", help=text)
+    elif command == "demo":
+        route = parser.add_mutually_exclusive_group()
+        text = "Go through the daemon and the broker, on topics of the demo's own."
+        route.add_argument("--kafka", action="store_true", help=text)
+        text = "Only send the baskets that --input-topic does not have yet."
+        route.add_argument("--feed-only", action="store_true", help=text)
+        add("--seconds", type=float, default=45, metavar="N", help="How long to play. Default: 45.")
+        add("--keep-running", action="store_true", help="Then keep the page up until Ctrl-C.")
 
 
 def _add_settings(parser: argparse.ArgumentParser, command: str, defaults: dict[str, str]) -> None:
@@ -114,8 +142,8 @@ def run_command(argv: Sequence[str] | None = None) -> int:
     logs.for_people()
     try:
         flags = {name: value for name, value in vars(arguments).items() if name in SPECS}
-        settings = load_settings(flags, os.environ, arguments.config, arguments.defaults)
-        code: int = arguments.main(arguments, settings)
+        settings = load_settings(flags, os.environ, arguments.config, _DEFAULTS.get(arguments.command))
+        code: int = importlib.import_module(f"fuimd.cli.{arguments.command}").main(arguments, settings)
         sys.stdout.flush()
     except FuimdError as error:
         log.error("%s", error)

@@ -2,19 +2,11 @@
 
 import argparse
 
-from fuimd.settings.schema import Settings
-from fuimd.settings.table.messages import PRESETS
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "fuimd preset [NAME]"
-    parser.add_argument(
-        "name", nargs="?", choices=PRESETS, metavar="NAME", help=f"{', '.join(PRESETS)}. Default: list them."
-    )
+from fuimd.messages.shapes.transform import preset_text
+from fuimd.settings.schema import PRESETS, Settings
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-    from fuimd.messages.shapes.transform import preset_text
 
     if arguments.name:
         print(preset_text(arguments.name), end="")

@@ -26,9 +26,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     from fuimd.catalogue.membership_file import wants_fitting
     from fuimd.catalogue.period_cut import within
     from fuimd.cli.formats import Output
-    from fuimd.display.sales_chart import Plan
     from fuimd.display.tables import show_summary
-    from fuimd.display.timeline import Replayed, timeline_page
+    from fuimd.display.timeline import Plan, Replayed, timeline_page
     from fuimd.engine.batch import Row, rows_of_table
     from fuimd.engine.factory import EngineFactory
     from fuimd.engine.inline import InlineEngine
@@ -110,9 +109,9 @@ def _standing_sales(
     lines: Iterable[tuple[int, bytes]], decoder: "MessageDecoder", settings: Settings
 ) -> "BasketTable":
     """Return the messages' sales as they stand in the end. The engine will complain of the bad ones."""
+    from fuimd.messages.assembly import assembled
     from fuimd.messages.message import Message
-    from fuimd.messages.sales.assembler import assembled
-    from fuimd.messages.sales.revisions import standing
+    from fuimd.messages.revisions import standing
     from fuimd.model.basket import BasketTable, TextColumn
 
     read = [each.basket for line, data in lines for each in Message.read(decoder, data, 0, line)]

@@ -6,44 +6,39 @@ import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+from kafka import errors
+
+from fuimd.catalogue.loading import load_catalogue
+from fuimd.daemon.connection import StoredJob
+from fuimd.daemon.input.fetcher import Input, now
+from fuimd.daemon.job_topics import Topics, window_log_refusal
+from fuimd.daemon.sharing import agreed, shards_for
+from fuimd.daemon.stored.checkpoint_log import WHOLE
+from fuimd.daemon.stored.history import exported, standing_rows
+from fuimd.daemon.stored.recovery import Recovery
+from fuimd.daemon.stored.window_log import Contents
+from fuimd.engine.factory import EngineFactory
+from fuimd.engine.rebuild import logged_rows
+from fuimd.kafka import topics
+from fuimd.kafka.clients import Clients, discard
+from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.topics import Topic
 from fuimd.model.errors import InputError
 from fuimd.model.text import counted, printable
 from fuimd.model.units import iso_time
 from fuimd.settings.schema import Settings
 
-if TYPE_CHECKING:
-    from fuimd.daemon.stored.recovery import Recovery
-
 log = logging.getLogger(__name__)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--export",
-        metavar="FILE",
-        help="Write the job's baskets as JSON Lines, which mine and --history read. - is standard output.",
-    )
-
-
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-    from kafka import errors
-
-    from fuimd.catalogue.loading import load_catalogue
-    from fuimd.daemon import guarantees
-    from fuimd.daemon.job_topics import Topics
-    from fuimd.daemon.stored.job import looked_at
-    from fuimd.engine.factory import EngineFactory
-    from fuimd.kafka import topics
-    from fuimd.kafka.clients import Clients, discard
-    from fuimd.kafka.errors import ClusterError, raise_if_lasting
-    from fuimd.kafka.topics import Topic
 
     factory, names = EngineFactory(settings, load_catalogue(settings)), Topics.of(settings)
     admin = (clients := Clients(settings)).admin()
     try:
-        refusal = guarantees.window_log_refusal(admin, names.window_log, 1, dry_run=True)
+        refusal = window_log_refusal(admin, names.window_log, 1, dry_run=True)
         source = topics.describe(admin, names.input) or Topic("", ())
         ((_, recovery),) = looked_at(factory, clients, admin, source, refusal, as_one=True)
     except errors.KafkaError as error:
@@ -64,9 +59,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
     return 0
 
 
-def _lines(recovery: "Recovery") -> Iterator[str]:
-    from fuimd.daemon.stored.history import standing_rows
-    from fuimd.engine.rebuild import logged_rows
+def _lines(recovery: Recovery) -> Iterator[str]:
 
     def moment(time: int | None) -> str:
         return "none yet" if time is None else iso_time(time)
@@ -109,8 +102,7 @@ def _lines(recovery: "Recovery") -> Iterator[str]:
                 yield f"    Open alert {alert.id}, since round {alert.round}: {alert.summary}"
 
 
-def _export(recovery: "Recovery", name: str) -> None:
-    from fuimd.daemon.stored.history import exported, standing_rows
+def _export(recovery: Recovery, name: str) -> None:
 
     if not all(each.checkpoint.log for each in recovery.found):
         raise InputError("the job has no window log yet, so its baskets are only in the input. Start it once")
@@ -121,3 +113,26 @@ def _export(recovery: "Recovery", name: str) -> None:
     if name != "-":  # An export that fails must not replace the last good one.
         partial.replace(name)
     log.info("Exported %s.", counted(sum(not row.outcome for row in rows), "basket"))
+
+
+def looked_at(
+    factory: EngineFactory,
+    clients: Clients,
+    admin: Any,
+    source: Topic,
+    log_refusal: str | None,
+    *,
+    as_one: bool = False,
+) -> Iterator[tuple[str, Recovery]]:
+    """Each shard's recovery, with its name if there are several. No instance is disturbed."""
+    names = Topics.of(factory.settings)
+    if not topics.describe(admin, names.checkpoint):
+        first, end = topics.offset_ranges(clients, names.input, source.partitions)
+        yield "", Recovery(WHOLE, [], Contents(), Input(clients, factory, source.id, first, end), "", now())
+        return
+    with contextlib.closing(StoredJob(factory, clients, admin, names, log_refusal)) as job:
+        job.checkpoints.read_to_end(committed=True)
+        is_shared = not as_one and agreed(factory, source, job.checkpoints.newest([0]))
+        shards = shards_for({0, *source.partitions}, source, shared=bool(is_shared))
+        for shard, partitions in shards.items():
+            yield shard * (len(shards) > 1), job.recovery(shard, source, partitions, lambda problem: None)[0]

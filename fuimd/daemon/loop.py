@@ -1,19 +1,22 @@
-"""The consumer loop, for as long as one connection to the cluster lasts."""
+"""The consumer loop, and the thread that mines and commits beside it. Both last as long as one connection."""
 
 import logging
 import threading
 import time
+from concurrent.futures import Future
+from functools import partial
+from queue import SimpleQueue
 
-from fuimd.daemon import shard_layout
+from fuimd.daemon.background import settle
 from fuimd.daemon.connection import Connection
-from fuimd.daemon.input.fetcher import Fetcher
-from fuimd.daemon.input.reader import now
-from fuimd.daemon.output.publisher import Publisher
-from fuimd.daemon.output.writer import OutgrownError, SupersededError
-from fuimd.daemon.peers import Peers
+from fuimd.daemon.input.fetcher import Fetcher, now
 from fuimd.daemon.shard import Shard, open_shards
+from fuimd.daemon.sharing import Peers, shards_for
 from fuimd.daemon.status import Phase
+from fuimd.daemon.writer import OutgrownError, SupersededError
 from fuimd.engine.stages.windows import Size
+from fuimd.engine.stream import Output
+from fuimd.messages.message import RefusalLog
 from fuimd.window.heap import give_back_free_memory
 
 log = logging.getLogger(__name__)
@@ -123,7 +126,7 @@ class ConsumerLoop:
             return
         topic = connection.input
         shared = self._peers.shared(topic, leader=0 in grant.partitions)
-        wanted = {} if shared is None else shard_layout.shards_for(grant.partitions, topic, shared=shared)
+        wanted = {} if shared is None else shards_for(grant.partitions, topic, shared=shared)
         if grant.partitions != self._owned and shared is not None and not wanted:
             log.info("standing by: another instance reads the input")
         self._owned = grant.partitions
@@ -204,3 +207,29 @@ class ConsumerLoop:
         if self._registry_problem():
             return "paused"
         return "running" if self._shards or 0 in self._owned else "standby"
+
+
+class Publisher:
+    """Each shard has at most one output here, which bounds the queue."""
+
+    def __init__(self) -> None:
+        self.finished_one = threading.Event()
+        self._queue: SimpleQueue[tuple[Shard, Output, Future[None]] | None] = SimpleQueue()
+        self._refusal_log = RefusalLog()
+        threading.Thread(target=self._run, name="publisher", daemon=True).start()
+
+    def submit(self, shard: Shard, output: Output) -> Future[None]:
+        outcome: Future[None] = Future()
+        self._queue.put((shard, output, outcome))
+        return outcome
+
+    def close(self) -> None:
+        self._queue.put(None)
+
+    def _run(self) -> None:
+        while job := self._queue.get():
+            shard, output, outcome = job
+            settle(outcome, partial(shard.publish, output, self._refusal_log))
+            del job, shard, output, outcome
+            self.finished_one.set()
+        self._refusal_log.flush()

@@ -7,21 +7,23 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
 
+import msgspec
 from msgspec.structs import replace
 
 from fuimd.daemon.connection import Connection
-from fuimd.daemon.input.reader import now
-from fuimd.daemon.output.records import dead_letter, log_outputs, output_records
-from fuimd.daemon.output.writer import Writer
-from fuimd.daemon.stored import last_round
+from fuimd.daemon.input.fetcher import now
+from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint
 from fuimd.daemon.stored.checkpoint_log import WHOLE
-from fuimd.daemon.stored.checkpoint_records import CheckpointRecords, entries_of
+from fuimd.daemon.stored.window_log import decode_round, encode_round
+from fuimd.daemon.writer import CheckpointRecords, Writer, entries_of
+from fuimd.engine.pipeline import DeadLetter
 from fuimd.engine.stream import MAX_UNSENT_LOG_BYTES, Output, Stream
-from fuimd.kafka.topics import Topic
-from fuimd.messages.refusal_log import RefusalLog
-from fuimd.model.alert import Alert
+from fuimd.kafka.topics import Record, Topic
+from fuimd.messages.message import RefusalLog
+from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import BadMessageError
+from fuimd.model.records import split_result
 from fuimd.model.result import Round
 from fuimd.model.text import counted
 
@@ -31,6 +33,8 @@ log = logging.getLogger(__name__)
 _DEAD_LETTER_SECONDS = 1
 _PROGRESS_SECONDS = 5
 _LEVELS = {"lose": logging.ERROR, "warn": logging.WARNING}
+_MAX_KEY_BYTES = 1024
+_MAX_DETAIL_CHARACTERS = 400
 
 
 def open_shards(connection: Connection, topic: Topic, new: dict[str, tuple[int, ...]]) -> dict[str, "Shard"]:
@@ -110,7 +114,7 @@ class Shard:
             key: data for each in alike for key, data in logs.rounds(each).items() if keeps_log or key in own
         }
         self._last_round_at = max((each.last_round_at for each in found if each.last_round_at), default=None)
-        shown = [*filter(None, map(last_round.decode, rounds.values()))]
+        shown = [*filter(None, map(decode_round, rounds.values()))]
         connection.observer.restored(name, shown, self._last_round_at)
         for key in {each.round.key for each in shown if each.round.key in pipeline.windows}:
             connection.observer.window_mined(key, pipeline.window_of(key))
@@ -189,7 +193,7 @@ class Shard:
             began_with_version_1=self._began_with_version_1,
         )
         keys = reporter.state()
-        rounds = {each.key: last_round.encode(each) for each in outputs if isinstance(each, Round)}
+        rounds = {each.key: encode_round(each) for each in outputs if isinstance(each, Round)}
         stored = self._records.of(checkpoint, *output.changes[1:], keys, rounds)
         self.writer.commit(records, stored)
 
@@ -209,3 +213,50 @@ class Shard:
         connection.status.refusals = refusals
         refusal_log.tick()
         log_outputs(outputs)
+
+
+def output_records(output: Round | Alert, topics: Topics, limits: dict[str, int]) -> list[Record]:
+    if isinstance(output, Round):
+        topic, values = topics.output, split_result(output, limits[topics.output])
+    else:
+        topic, values = topics.alert, [msgspec.json.encode(alert_record(output))]
+    if output.key is None:  # Records without a key would be spread out, and lose their order.
+        return [Record(topic, None, value, [], partition=0) for value in values]
+    return [Record(topic, output.key.encode(), value, []) for value in values]
+
+
+def dead_letter(letter: DeadLetter, group: str, topic: str, max_bytes: int) -> Record:
+    source = letter.row.record
+    headers = {
+        "reason": letter.problem.reason,
+        "detail": letter.detail[:_MAX_DETAIL_CHARACTERS],
+        "group": group,
+        "source-topic": source.topic,
+        "source-partition": source.partition,
+        "source-offset": source.offset,
+        "source-timestamp": source.timestamp,
+    }
+    if letter.row.parts > 1:
+        headers |= {"baskets": letter.row.parts, "refused": letter.others + 1}
+    key, value = source.key and source.key[:_MAX_KEY_BYTES], source.value[:max_bytes]
+    if (key, value) != (source.key, source.value):
+        headers |= {"truncated": "true", "original-bytes": len(source.value)}
+    encoded = [(f"fuimd-{name}", str(text).encode(errors="replace")) for name, text in headers.items()]
+    return Record(topic, key, value, encoded)
+
+
+def log_outputs(outputs: list[Round | Alert]) -> None:
+    rounds = [output for output in outputs if isinstance(output, Round)]
+    if rounds:
+        first = rounds[0]
+        what = f"round {first.round}" + ("" if first.key is None else f" of {first.key!r}")
+        log.info(
+            "published %s: %s from %s, mined in %.2fs",
+            what if len(rounds) == 1 else counted(len(rounds), "round"),
+            counted(sum(len(each.itemsets) for each in rounds), "itemset"),
+            counted(sum(each.baskets for each in rounds), "basket"),
+            sum(each.effort.seconds for each in rounds),
+        )
+    for output in outputs:
+        if isinstance(output, Alert):
+            log.info("alert %s %s: %s", output.id, output.state, output.summary)

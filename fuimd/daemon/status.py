@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from fuimd.daemon.stored.last_round import LastRound
+from fuimd.daemon.stored.window_log import LastRound
 from fuimd.engine.clocks.health import StoreTrouble
 from fuimd.engine.stages.windows import Size
 from fuimd.engine.state import KeyState

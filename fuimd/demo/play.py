@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from fuimd import service
 from fuimd.api import to_record
@@ -25,14 +25,15 @@ from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.status import Status
 from fuimd.demo.grocery import CREDIT, grocery_table
 from fuimd.demo.narrator import Narrator
-from fuimd.demo.resuming import already_sent
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.sender import send_all
-from fuimd.messages.encoder import basket_message
+from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.reading import sample
+from fuimd.kafka.writing import send_all
 from fuimd.messages.message import Message
+from fuimd.messages.standard import basket_message
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import FuimdError
@@ -49,6 +50,8 @@ _FIRST, _SLOW_FROM, _LAST = (
     for month, day, hour in ((10, 8, 0), (11, 13, 0), (12, 5, 4))
 )
 _PATIENCE_SECONDS = 120
+# Other producers may have written after the demo.
+_NEWEST_PER_PARTITION = 1000
 
 
 class Show:
@@ -167,3 +170,21 @@ def linger(url: str) -> None:
     print(f"\nThe page stays up at {url} until Ctrl-C.", flush=True)
     with contextlib.suppress(KeyboardInterrupt):
         threading.Event().wait()
+
+
+def already_sent(clients: Clients, name: str, baskets: list[Basket]) -> int:
+    """How many of the baskets, which are sent in order, the topic has had."""
+    admin = clients.admin()
+    try:
+        topic = topics.describe(admin, name)
+        records = sample(clients, name, topic, _NEWEST_PER_PARTITION, newest=True) if topic else []
+    except errors.AuthorizationError:  # Feeding needs no right to read.
+        return 0
+    except errors.KafkaError as error:
+        raise_if_lasting(error, f"read topic {name}")
+        raise ClusterError(f"reading {name} failed: {error}") from None
+    finally:
+        discard(admin)
+    newest = {record.value for record in records}
+    counts = range(len(baskets) if newest else 0, 0, -1)
+    return next((count for count in counts if basket_message(baskets[count - 1]) in newest), 0)

@@ -1,17 +1,26 @@
-"""Results as plain HTML, for a mail program or a notebook, and the frame of a page that needs no network."""
+"""Results as plain HTML, for a mail program or a notebook, and as a page that needs no network."""
 
 import base64
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import PurePath
+from typing import Any
 
-from fuimd.display import sentences
-from fuimd.display.partners_view import UNSURE_TITLE, PartnersView, column_titles, partners_legend
-from fuimd.model.result import Bundle, Itemsets
+from fuimd.display.sentences import ITEMSETS_TITLE, evidence, goods, itemsets_legend, money, source_of
+from fuimd.display.views import (
+    UNSURE_TITLE,
+    PartnersView,
+    column_titles,
+    partners_legend,
+    partners_view,
+    table_words,
+    together_view,
+)
+from fuimd.model.result import Bundle, Goods, Itemsets, Partner, Result, advice
 from fuimd.model.text import printable
 
 ROWS_SHOWN = 50
@@ -43,19 +52,14 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
 
 
 def bundle_entries(bundles: Iterable[Bundle], *, in_units: bool) -> str:
-    entries = ((sentences.goods(each.items), sentences.evidence(each, in_units=in_units)) for each in bundles)
-    return "".join(f"<li><div><b>{text(goods)}</b>{paragraph(told)}</div></li>" for goods, told in entries)
+    entries = ((goods(each.items), evidence(each, in_units=in_units)) for each in bundles)
+    return "".join(f"<li><div><b>{text(names)}</b>{paragraph(told)}</div></li>" for names, told in entries)
 
 
 def itemsets_table(itemsets: Itemsets, *, in_units: bool = False) -> str:
     shown = itemsets[:ROWS_SHOWN]
-    legend = sentences.itemsets_legend(
-        (item.region for each in shown for item in each.items), in_units=in_units
-    )
-    rows = [
-        (", ".join(map(str, each.items)), sentences.money(each.utility), f"{each.baskets:,}")
-        for each in shown
-    ]
+    legend = itemsets_legend((item.region for each in shown for item in each.items), in_units=in_units)
+    rows = [(", ".join(map(str, each.items)), money(each.utility), f"{each.baskets:,}") for each in shown]
     return (
         paragraph(legend)
         + table(["Items", "Fuzzy utility", "Baskets"], rows)
@@ -110,3 +114,55 @@ def page(
 </body>
 </html>
 """
+
+
+def report_page(
+    result: Result,
+    source: str,
+    lists: Container[str],
+    pairs: PartnersView | None,
+    best_sellers: Iterable[tuple[Goods, Sequence[Partner]]],
+    items: int,
+) -> str:
+    """It takes as many of the `items` best sellers as fit. For mail, the lists are also plain HTML."""
+    in_units, asked = result.in_units, result.partners_of
+    view = together_view(result.together, result._runners_up, in_units=in_units)
+    view |= {"together_notes": result.together_notes, "pairs": pairs, "words": table_words(in_units=in_units)}
+    view["items"] = _picker_entries(result, best_sellers, DATA_BYTES - len(script_data(view)))
+    if len(view["items"]) < items:
+        view["cut"] = (
+            f"This page has the {len(view['items']):,} best sellers of {items:,} items. "
+            "For another, run fuimd mine --with ITEM."
+        )
+    answer = ""
+    if asked:
+        own = partners_view(asked, result.partners, result.baskets, in_units=in_units)
+        view["chosen"], answer = asked.item, partners_tables(own, in_units=in_units)
+        view["items"] += [] if any(each[0] == asked.item for each in view["items"]) else [[*asked, own]]
+    body = asset("partners.html").replace("<!-- partners -->", answer)
+    if "together" in lists and result.min_lift is not None:
+        entries = bundle_entries(result.together, in_units=in_units)
+        entries += "".join(f"<li>{text(note)}</li>" for note in result.together_notes)
+        likeliest = partners_tables(pairs, in_units=in_units) if pairs else ""
+        body += (
+            asset("together.html").replace("<!-- entries -->", entries).replace("<!-- pairs -->", likeliest)
+        )
+    if "itemsets" in lists:
+        reason = result.incomplete_reason
+        notice = paragraph(f"This list is incomplete: {advice(reason)}.", "notice") if reason else ""
+        body += f'<section class="card"><div class="card-head"><h2>{ITEMSETS_TITLE}</h2></div>{notice}'
+        body += itemsets_table(result.itemsets, in_units=in_units) + "</section>"
+    modules = "dom.js", "partners.js", "together.js", "report.js"
+    return page("What sells together", source, source_of(result), body, modules, view)
+
+
+def _picker_entries(
+    result: Result, best_sellers: Iterable[tuple[Goods, Sequence[Partner]]], room: int
+) -> list[list[Any]]:
+    entries = []
+    for item, partners in best_sellers:
+        entry = [*item, partners_view(item, partners, result.baskets, in_units=result.in_units)]
+        if (room := room - len(script_data(entry)) - 1) < 0:
+            break
+        entries.append(entry)
+    return entries

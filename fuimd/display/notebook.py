@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fuimd.display import html
-from fuimd.display.partners_view import partners_view
 from fuimd.display.sentences import (
     ITEMSETS_TITLE,
     TOGETHER_TITLE,
@@ -15,6 +14,7 @@ from fuimd.display.sentences import (
     source_of,
     together_order,
 )
+from fuimd.display.views import partners_view
 from fuimd.model.alert import Alert, alert_record
 from fuimd.model.errors import FuimdError, InputError
 from fuimd.model.notebook import ShownAsTable, html_of

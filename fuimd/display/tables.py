@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Container, Iterable, Sequence
 
 from fuimd.display import sentences
-from fuimd.display.partners_view import UNSURE_TITLE, PartnersView, column_titles, partners_legend
 from fuimd.display.sentences import ITEMSETS_TITLE, TOGETHER_TITLE, money
+from fuimd.display.views import UNSURE_TITLE, PartnersView, column_titles, partners_legend
 from fuimd.model.alert import Alert
 from fuimd.model.result import Bundle, Result, Round
 from fuimd.model.text import counted, printable

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from fuimd.engine.batch import Row
 from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
-from fuimd.messages.message import Message
-from fuimd.messages.refusal_log import RefusalLog
+from fuimd.messages.message import Message, RefusalLog
 from fuimd.model.alert import Alert
 from fuimd.model.errors import BadMessageError
 from fuimd.model.result import Round

@@ -29,7 +29,7 @@ from fuimd.engine.state import (
 )
 from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.state.chunk import Chunk
-from fuimd.messages.sales.assembly import Assembly, pack, unpack
+from fuimd.messages.assembly import Assembly, pack, unpack
 from fuimd.model.units import DAY, MAX_TIME, NO_TIME
 
 log = logging.getLogger(__name__)

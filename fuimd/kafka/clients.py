@@ -12,8 +12,7 @@ from kafka.net.compat import KafkaNetClient
 
 from fuimd.kafka import workarounds
 from fuimd.kafka.errors import ClusterError, UnreachableError, lasting
-from fuimd.kafka.logins import login
-from fuimd.kafka.security import security_config
+from fuimd.kafka.security import login, security_config
 from fuimd.model.errors import FuimdError, SettingsError, suggestion
 from fuimd.settings.schema import Settings
 

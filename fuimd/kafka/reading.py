@@ -1,4 +1,4 @@
-"""Reads one partition up to its present end, outside any consumer group."""
+"""Reads a partition up to its present end, or a sample of a topic, outside any consumer group."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,9 +6,10 @@ from typing import Any
 
 from kafka import TopicPartition, errors
 
-from fuimd.kafka import topics
+from fuimd.kafka import topics, workarounds
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.topics import Topic
 
 _READ_SECONDS = 90
 """Longer than a dead instance's transaction can stay open, and hide what follows it."""
@@ -43,5 +44,34 @@ def records_in(
     except errors.KafkaError as error:
         raise_if_lasting(error, f"read topic {topic}")
         raise
+    finally:
+        discard(consumer)
+
+
+def sample(clients: Clients, name: str, topic: Topic, count: int, *, newest: bool = False) -> list[Any]:
+    """Up to about `count` of the oldest, or newest, records of each partition."""
+    consumer = clients.consumer()
+    try:
+        partitions = [TopicPartition(name, number) for number in topic.partitions]
+        consumer.assign(partitions)
+        first, end = (
+            workarounds.list_offsets(consumer, ask, partitions, 10_000)
+            for ask in (consumer.beginning_offsets, consumer.end_offsets)
+        )
+        stops = {}
+        for each in partitions:
+            start = (
+                max(first[each.partition], end[each.partition] - count) if newest else first[each.partition]
+            )
+            consumer.seek(each, start)
+            stops[each] = min(end[each.partition], start + count)
+        records, deadline = [], time.monotonic() + 10
+        while time.monotonic() < deadline:
+            done = [each for each in partitions if (consumer.position(each, 1000) or 0) >= stops[each]]
+            if len(done) == len(partitions):
+                break
+            consumer.pause(*done)
+            records += [record for batch in consumer.poll(100).values() for record in batch]
+        return records
     finally:
         discard(consumer)

@@ -12,7 +12,7 @@ from kafka import errors
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.reading import records_in
 from fuimd.kafka.topics import Record
-from fuimd.kafka.transactions import transact
+from fuimd.kafka.writing import transact
 from fuimd.model.errors import FuimdError
 
 TRANSACTION_SECONDS = 15

@@ -1,21 +1,87 @@
-"""A standard message, once its types are checked, to a basket."""
+"""Turns a standard message, once its types are checked, into a netted basket."""
 
 from array import array
+from collections import Counter
+from itertools import islice
 from math import nan
 from typing import Any
 
-from fuimd.messages.netting import Netting
-from fuimd.messages.sales.revisions import parse_revision
-from fuimd.messages.shapes.hints import Hints
-from fuimd.messages.standard import Labels, extra_label, label
-from fuimd.messages.timestamps import names_no_zone, parse_time
-from fuimd.messages.words import Words
+from fuimd.messages.shapes.guards import Hints
+from fuimd.messages.standard import Labels, extra_label, label, names_no_zone, parse_revision, parse_time
 from fuimd.model.basket import Basket, Line
-from fuimd.model.catalogue import Catalogue
+from fuimd.model.catalogue import EXCLUDED, NO_CATEGORY, NOT_BOUGHT, Catalogue
 from fuimd.model.errors import BadMessageError
 from fuimd.model.text import quoted
 from fuimd.model.units import MAX_AMOUNT, MAX_TIME, ROUNDS_TO_ZERO
 from fuimd.settings.schema import Settings
+
+ITEMS_KEPT = 500_000
+
+
+class Words:
+    """The latest of each stands. Results look names up here, so the dicts are changed, never replaced."""
+
+    def __init__(self, longest: int = 0) -> None:
+        self.names: dict[str, str] = {}
+        self.categories: dict[str, str] = {}
+        self._longest = longest
+
+    def learn(self, item: str, name: object, category: object) -> None:
+        if name is not None and name != self.names.get(item):
+            self._put(self.names, item, name)
+        if category is not None and category != self.categories.get(item):
+            self._put(self.categories, item, category)
+
+    def _put(self, known: dict[str, str], item: str, word: object) -> None:
+        if text := extra_label(word, self._longest):
+            if len(known) >= ITEMS_KEPT:
+                for oldest in list(islice(known, len(known) - ITEMS_KEPT * 9 // 10)):
+                    del known[oldest]
+            known[item] = text
+
+
+class Netting:
+    """Counts the lines that it leaves out. A line's own category stands in where the catalogue has none."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.left_out: Counter[str] = Counter()
+        self.exclusions_met: set[str] = set()
+        self._catalogue = catalogue
+
+    def basket(self, lines: list[Line]) -> Basket:
+        catalogue = self._catalogue
+        changes_lines, prices = catalogue.changes_lines, catalogue.prices
+        sums: dict[str, tuple[float, float, int, str]] = {}
+        for line in lines:
+            item = mined = line.item
+            if changes_lines:
+                if reason := self._reason_to_leave_out(line):
+                    self.left_out[reason] += 1
+                    continue
+                if catalogue.by_category:
+                    mined = catalogue.categories.get(item) or line.category or ""
+            amount = (line.amount or 0.0) if prices is None else line.quantity * prices[item]
+            quantity_so_far, amount_so_far, count, so_far = sums.get(item, (0.0, 0.0, 0, mined))
+            sums[item] = (quantity_so_far + line.quantity, amount_so_far + amount, count + 1, so_far or mined)
+        quantities: dict[str, float] = {}
+        amounts: dict[str, float] = {}
+        for quantity, amount, count, mined in sums.values():
+            if not mined or quantity <= ROUNDS_TO_ZERO:
+                self.left_out[NOT_BOUGHT if mined else NO_CATEGORY] += count
+                continue
+            quantities[mined] = quantities.get(mined, 0.0) + quantity
+            amounts[mined] = amounts.get(mined, 0.0) + amount
+        numbers = array("d", quantities.values()), array("d", amounts.values())
+        return Basket(list(quantities), *numbers, sold=lines if changes_lines else None)
+
+    def _reason_to_leave_out(self, line: Line) -> str | None:
+        """A missing category is judged after the sum, since a void may name none."""
+        reason = self._catalogue.reason_to_leave_out(line.item)
+        met = self._catalogue.excluded.intersection((line.name, line.category))
+        if reason == EXCLUDED or met:
+            self.exclusions_met.update(met or (line.item,))
+            return EXCLUDED
+        return None if reason == NO_CATEGORY else reason
 
 
 class BasketBuilder:

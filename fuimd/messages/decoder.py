@@ -11,11 +11,9 @@ from fuimd.messages.builder import BasketBuilder
 from fuimd.messages.registry.wire import WireFormat
 from fuimd.messages.shapes import envelopes
 from fuimd.messages.shapes.field_map import FieldMap
-from fuimd.messages.shapes.guards import DropGuard, SubtotalGuard
-from fuimd.messages.shapes.hints import Hints, preset_for, remedy
+from fuimd.messages.shapes.guards import DropGuard, Hints, SubtotalGuard, preset_for, remedy
 from fuimd.messages.shapes.transform import Transform
-from fuimd.messages.standard import LINE_EXTRAS, MESSAGE_EXTRAS, message_type
-from fuimd.messages.timestamps import parse_time
+from fuimd.messages.standard import LINE_EXTRAS, MESSAGE_EXTRAS, message_type, parse_time
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError

@@ -1,18 +1,26 @@
-"""A message with its place in the input, and what may become of it."""
+"""A message with its place in the input, what may become of it, and the log of those that are refused."""
 
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
 from typing import Any, Self
 
 import msgspec
 
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.registry.client import RegistryDownError
+from fuimd.messages.registry.wire import RegistryDownError
 from fuimd.model.basket import Basket
 from fuimd.model.errors import BadMessageError
 from fuimd.model.units import NO_TIME
 
+log = logging.getLogger(__name__)
+
 RARE_OUTCOMES = ("revised", "cancelled", "filtered")
 """Most feeds have none of these, so a summary names them only where they occur."""
 OUTCOMES = ("accepted", "duplicate", "empty", "late", "rejected", *RARE_OUTCOMES)
+PER_REASON = 5
+PERIOD_SECONDS = 60
 
 
 class Message(msgspec.Struct, gc=False):
@@ -59,3 +67,27 @@ class Message(msgspec.Struct, gc=False):
         except Exception as error:  # Else this one message would stop the daemon at every start.
             problem = BadMessageError("invalid", f"the decoder failed on it: {error!r}")
         return [cls(partition, offset, None, problem, source, len(data or b""), arrived)]
+
+
+class RefusalLog:
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._seen: Counter[str] = Counter()
+        self._period_start = clock()
+
+    def note(self, place: str, problem: BadMessageError) -> None:
+        self.tick()
+        self._seen[problem.reason] += 1
+        if self._seen[problem.reason] <= PER_REASON:
+            log.warning("%s refused (%s): %s", place, problem.reason, problem)
+
+    def tick(self) -> None:
+        if self._clock() - self._period_start >= PERIOD_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        for reason, count in self._seen.items():
+            if count > PER_REASON:
+                log.warning("%d more refused (%s), and not logged one by one", count - PER_REASON, reason)
+        self._seen.clear()
+        self._period_start = self._clock()

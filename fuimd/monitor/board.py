@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from prometheus_client import Histogram
 
 from fuimd.alerts.open_alert import OpenAlert
-from fuimd.daemon.stored.last_round import LastRound
+from fuimd.daemon.stored.window_log import LastRound
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.state import KeyState
 from fuimd.model.alert import Alert

@@ -18,7 +18,7 @@ from prometheus_client.exposition import choose_encoder
 
 from fuimd.daemon.status import Status
 from fuimd.model.errors import SettingsError
-from fuimd.monitor import alert_replies, partner_replies, replies
+from fuimd.monitor import replies
 from fuimd.monitor.board import Board
 from fuimd.monitor.metrics import make_registry
 from fuimd.settings.parsers import Address
@@ -112,8 +112,8 @@ class _Handler(BaseHTTPRequestHandler):
             name, content_type = _PAGE[path]
             shared = _asset("display/assets/partners.html") + _asset("display/assets/together.html")
             return HTTPStatus.OK, content_type, _asset(name).replace(b"<!-- together.html -->", shared)
-        if path in partner_replies.ROUTES:
-            code, answer = partner_replies.reply(self.server.board, path, query)
+        if path in replies.PARTNER_ROUTES:
+            code, answer = replies.partner_reply(self.server.board, path, query)
             return code, "application/json", msgspec.json.encode(answer)
         board, key, search = self.server.board, query.get("key"), query.get("q", "")
         length = query.get("min_length", "1")
@@ -127,7 +127,7 @@ class _Handler(BaseHTTPRequestHandler):
             elif path == "/api/together":
                 reply = replies.together_reply(board, key)
             elif path == "/api/alerts":
-                reply = alert_replies.alerts_reply(board, key, search)
+                reply = replies.alerts_reply(board, key, search)
             else:
                 return HTTPStatus.NOT_FOUND, _TEXT, b"not found\n"
         return HTTPStatus.OK, "application/json", msgspec.json.encode(reply)

@@ -217,3 +217,33 @@ def pairs(keys: Iterable[str] | None = None) -> Callable[[object], dict[str, str
         return table
 
     return parse
+
+
+def conditions(value: object) -> tuple[str, ...]:
+    entries = texts(value)
+    if not all("=" in each and each.partition("=")[0].strip("! ") for each in entries):
+        raise ValueError("expected COLUMN=VALUE or COLUMN!=VALUE")
+    return entries
+
+
+def duration_or_off(value: object) -> int:
+    """Return milliseconds, or 0 for "off"."""
+    if str(value).strip().lower() in ("off", "false"):
+        return 0
+    try:
+        return positive_duration(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or off") from None
+
+
+def exact_pairs(value: object) -> dict[str, str]:
+    """Keys keep their case. Several values of one key are joined by spaces, as OAuth's scopes are."""
+    if isinstance(value, Mapping):
+        value = [f"{key}={word}" for key, words in value.items() for word in texts(words)]
+    table: dict[str, str] = {}
+    for entry in texts(value):
+        key, _, word = map(str.strip, entry.partition("="))
+        if not key or not word:
+            raise ValueError("expected KEY=VALUE")
+        table[key] = f"{table[key]} {word}" if key in table else word
+    return table

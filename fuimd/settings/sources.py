@@ -11,8 +11,7 @@ from typing import Any
 
 from fuimd.model.errors import SettingsError, suggestion
 from fuimd.model.text import quoted
-from fuimd.settings.schema import SPECS, Settings, flag, variable
-from fuimd.settings.table.messages import PRESETS
+from fuimd.settings.schema import PRESETS, SPECS, Settings, flag, variable
 
 log = logging.getLogger(__name__)
 

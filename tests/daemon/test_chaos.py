@@ -10,7 +10,7 @@ from datetime import datetime
 import pytest
 
 from fuimd.demo.grocery import grocery_table
-from fuimd.messages.encoder import basket_message
+from fuimd.messages.standard import basket_message
 from fuimd.model.units import DAY, iso_time
 from tests.daemon.harness import by_key, wait_for
 from tests.samples import encoded

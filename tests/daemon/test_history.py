@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 from confluent_kafka import Producer
 
 from fuimd.demo.grocery import grocery_lines, grocery_table
-from fuimd.messages.encoder import basket_message
+from fuimd.messages.standard import basket_message
 from fuimd.model.units import DAY, iso_time
 from tests.daemon.harness import wait_for
 from tests.engine.rig import at

@@ -182,7 +182,7 @@ def test_a_client_that_misreports_a_transaction_loses_and_repeats_nothing(
     monkeypatch.setattr(KafkaProducer, "send", faulty_send)
     monkeypatch.setattr(TransactionManager, "begin_commit", faulty_commit)
     monkeypatch.setattr("fuimd.daemon.stored.checkpoint_log._READ_SECONDS", 2)
-    monkeypatch.setattr("fuimd.daemon.output.writer.TRANSACTION_SECONDS", 3)
+    monkeypatch.setattr("fuimd.daemon.writer.TRANSACTION_SECONDS", 3)
     job, stream, stop = new_job(), shop(250), threading.Event()
     job.send(stream)
     names = [each[2:].replace("-", "_") for each in (job.arguments + BY_COUNT)[::2]]

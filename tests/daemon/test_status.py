@@ -4,7 +4,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from fuimd.daemon.peers import Peers
+from fuimd.daemon.sharing import Peers
 from fuimd.daemon.status import Status
 from fuimd.daemon.supervisor import Daemon
 from fuimd.engine.factory import EngineFactory

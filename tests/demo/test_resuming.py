@@ -2,10 +2,10 @@ import re
 import subprocess
 import sys
 
-from fuimd.demo.resuming import already_sent
+from fuimd.demo.play import already_sent
 from fuimd.files import open_input
 from fuimd.kafka.clients import Clients
-from fuimd.messages.encoder import basket_message
+from fuimd.messages.standard import basket_message
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.sources import make_settings
 from tests.daemon.harness import wait_for

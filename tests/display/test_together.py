@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import fuimd
-from fuimd.display.together_view import together_view
+from fuimd.display.views import together_view
 from fuimd.model.records import split_result
 from tests.daemon.harness import whole_rounds
 from tests.samples import basket, write_lines

@@ -4,10 +4,9 @@ import random
 from datetime import datetime
 from typing import NamedTuple
 
-from fuimd.daemon.input.reader import Input
+from fuimd.daemon.input.fetcher import Input
 from fuimd.daemon.stored import checkpoint
-from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace, Saved
-from fuimd.daemon.stored.fingerprint import fingerprint
+from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace, Saved, fingerprint
 from fuimd.daemon.stored.recovery import Recovery
 from fuimd.daemon.stored.window_log import Contents
 from fuimd.engine.factory import EngineFactory

@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 
 from fuimd.demo.grocery import grocery_table
-from fuimd.messages.encoder import basket_message
+from fuimd.messages.standard import basket_message
 from fuimd.model.units import DAY, SECOND, iso_time
 from tests.daemon.harness import by_key, wait_for
 

@@ -12,9 +12,8 @@ from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegis
 
 from benchmarks.serializers import AVRO_LINE, AVRO_TIME, avro_writer, protobuf_writer, record
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.registry.client import RegistryDownError
 from fuimd.messages.registry.protobuf import protobuf_reader
-from fuimd.messages.registry.wire import WireFormat
+from fuimd.messages.registry.wire import RegistryDownError, WireFormat
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError
 from fuimd.settings.sources import make_settings

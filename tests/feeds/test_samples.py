@@ -8,8 +8,8 @@ from fuimd.cli.main import make_parser
 from fuimd.messages.decoder import MessageDecoder
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError
+from fuimd.settings.schema import PRESETS
 from fuimd.settings.sources import make_settings
-from fuimd.settings.table.messages import PRESETS
 from tests.feeds.cases import CASES, EVERY_ITEM, SAMPLES, summary
 from tests.samples import basket, write_lines
 from tests.test_fuzz import mutate_bytes, mutate_value

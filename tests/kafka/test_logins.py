@@ -14,7 +14,7 @@ from botocore.credentials import Credentials
 from kafka.net.sasl import get_sasl_mechanism
 
 from deploy.kafka.broker import free_port
-from fuimd.kafka.logins import login
+from fuimd.kafka.security import login
 from fuimd.settings.sources import make_settings
 from tests.daemon.harness import wait_for
 from tests.kafka.identity import CLIENT_SECRET, ISSUER, Realm, key_set

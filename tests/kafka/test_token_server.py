@@ -3,7 +3,7 @@ import ssl
 import pytest
 
 from fuimd.kafka.errors import ClusterError, UnreachableError
-from fuimd.kafka.token_server import TokenServer
+from fuimd.kafka.oauth import TokenServer
 from fuimd.model.errors import SettingsError
 from tests.kafka.identity import CLIENT_SECRET
 

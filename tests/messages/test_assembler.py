@@ -3,9 +3,8 @@ from math import inf
 import msgspec
 import pytest
 
+from fuimd.messages.assembly import Assembler, Assembly, pack, unpack
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.sales.assembler import Assembler
-from fuimd.messages.sales.assembly import Assembly, pack, unpack
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError
 from fuimd.settings.sources import make_settings

@@ -7,7 +7,7 @@ from itertools import count
 import fastavro
 import pytest
 
-from fuimd.messages.registry.avro_unrolled import unrolled_reader
+from fuimd.messages.registry.avro import unrolled_reader
 
 PLAIN = {
     "null": lambda chance: None,

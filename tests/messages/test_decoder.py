@@ -7,8 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.message import Message
-from fuimd.messages.refusal_log import RefusalLog
+from fuimd.messages.message import Message, RefusalLog
 from fuimd.model.basket import Basket, Line
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError, SettingsError

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.encoder import basket_message
+from fuimd.messages.standard import basket_message
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import BadMessageError
 from fuimd.settings.sources import make_settings

@@ -20,8 +20,7 @@ from fuimd.daemon.status import Status
 from fuimd.daemon.stored.checkpoint import CheckpointError
 from fuimd.daemon.supervisor import Daemon
 from fuimd.engine.factory import EngineFactory
-from fuimd.messages.registry.client import RegistryDownError, Schema
-from fuimd.messages.registry.wire import WireFormat
+from fuimd.messages.registry.wire import RegistryDownError, Schema, WireFormat
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import DAY, MINUTE, SECOND, iso_time
 from fuimd.monitor.board import Board

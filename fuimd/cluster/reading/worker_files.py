@@ -16,8 +16,7 @@ from fuimd.files.input_file import InputFile
 from fuimd.files.inputs import InputFiles, Sales
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
-from fuimd.settings.schema import SPECS, Settings
-from fuimd.settings.spec import CONNECTION, DAEMON
+from fuimd.settings.schema import CONNECTION, DAEMON, SPECS, Settings
 
 log = logging.getLogger(__name__)
 

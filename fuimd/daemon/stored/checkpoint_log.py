@@ -11,6 +11,7 @@ fuimd 0.1.0 reads every key that starts with INPUT/, so it finds the newer versi
 
 import threading
 import time
+import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -19,9 +20,8 @@ from typing import Any
 from kafka import TopicPartition, errors
 
 from fuimd.daemon.job_topics import Topics
-from fuimd.daemon.stored import checkpoint, version_1
+from fuimd.daemon.stored import checkpoint, upgrades
 from fuimd.daemon.stored.checkpoint import Checkpoint, Saved
-from fuimd.daemon.stored.parts import Parts
 from fuimd.engine.state import DETAIL_TYPES, Details, no_details
 from fuimd.kafka import topics as kafka_topics
 from fuimd.kafka.clients import Clients, discard
@@ -34,6 +34,48 @@ _READ_SECONDS = 30
 
 Value = tuple[bytes | None, int]
 """With its offset."""
+
+
+class Parts:
+    """Follows one topic, as a reader or a writer, so that it knows which records a value has."""
+
+    def __init__(self, topic: str, max_bytes: int) -> None:
+        self._topic, self._max_bytes = topic, max_bytes
+        self._counts: dict[str, int] = {}
+        """For the names with several records."""
+        self._waiting: dict[str, tuple[bytes | None, bytes]] = {}
+
+    def records(self, name: str, data: bytes | None, partition: int = 0) -> list[Record]:
+        """The records that set a value, or with None delete it."""
+        size = self._max_bytes
+        values = [data[start : start + size] for start in range(0, len(data), size)] if data else []
+        headers = [("token", uuid.uuid4().hex.encode()), ("parts", b"%d" % len(values))] if values[1:] else []
+        stale = self._counts.pop(name, 1) - len(values)
+        if headers:
+            self._counts[name] = len(values)
+        return [
+            Record(self._topic, f"{name}/{part}".encode(), value, headers if value else [], partition)
+            for part, value in enumerate([*values, *[None] * stale])
+        ]
+
+    def read(self, record: Any) -> tuple[str, bytes | None] | None:
+        """Return a name and its value, if this record completes or deletes it."""
+        key = (record.key or b"").decode(errors="replace")
+        name, _, part = key.rpartition("/")
+        if record.value is None:
+            self._waiting.pop(key, None)
+            return (name, None) if part == "0" else None
+        headers = dict(record.headers)
+        token, count = headers.get("token"), headers.get("parts") or b""
+        if not count.isdigit() or int(count) == 1:
+            return name, record.value
+        self._counts[name] = max(int(count), self._counts.get(name, 1))
+        self._waiting[key] = token, record.value
+        keys = [f"{name}/{each}" for each in range(int(count))]
+        # Compaction may have removed some parts of an older value.
+        if any(self._waiting.get(each, (None,))[0] != token for each in keys):
+            return None
+        return name, b"".join(self._waiting.pop(each)[1] for each in keys)
 
 
 class CheckpointLog:
@@ -52,7 +94,7 @@ class CheckpointLog:
         self._details: defaultdict[str, Details] = defaultdict(no_details)
         self._unconfirmed: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
         self._of_version_1: dict[str, tuple[bytes, str]] = {}
-        self._migrated = lru_cache(4096)(version_1.migrated)
+        self._migrated = lru_cache(4096)(upgrades.migrated_checkpoint)
         self._consumer = clients.consumer()
         self._consumer.assign([self._partition])
         self._clients = clients

@@ -12,11 +12,11 @@ from fuimd.engine.factory import EngineFactory
 from fuimd.engine.rebuild import whole_snapshot
 from fuimd.engine.state import PipelineState, Seed, Stored, no_details
 from fuimd.engine.state.chunk import repriced
+from fuimd.messages.assembly import assembled
+from fuimd.messages.builder import Words
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.encoder import basket_message
 from fuimd.messages.message import Message
-from fuimd.messages.sales.assembler import assembled
-from fuimd.messages.words import Words
+from fuimd.messages.standard import basket_message
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError

@@ -8,9 +8,18 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from fuimd.daemon.input.reader import Input
-from fuimd.daemon.stored import fingerprint, version_2
-from fuimd.daemon.stored.checkpoint import Checkpoint, CheckpointError, Saved
+from fuimd.daemon.input.fetcher import Input
+from fuimd.daemon.stored import upgrades
+from fuimd.daemon.stored.checkpoint import (
+    REACH,
+    READ_MESSAGES,
+    Checkpoint,
+    CheckpointError,
+    Saved,
+    changed_settings,
+    fingerprint,
+    layout_of,
+)
 from fuimd.daemon.stored.checkpoint_log import WHOLE
 from fuimd.daemon.stored.combining import Source, combine
 from fuimd.daemon.stored.history import History
@@ -72,7 +81,7 @@ class Recovery:
         }
         self._shard, self.found, self.input, self._now = shard, found, source, now
         self._factory, self._own_topic_id = source.factory, own_topic_id
-        self._settings, self._layout = fingerprint.fingerprint(source.factory), Layout.of(source.factory)
+        self._settings, self._layout = fingerprint(source.factory), Layout.of(source.factory)
         self._in_doubt: list[str] = []
         self._unservable: str | None = None
         self._is_copied, self._baskets, self._has_stores = logs.is_ahead, 0, True
@@ -136,7 +145,7 @@ class Recovery:
 
     def _source(self, saved: Saved, logs: Contents) -> Source:
         checkpoint, details = saved
-        state, layout = replace(checkpoint.pipeline), fingerprint.layout_of(checkpoint.settings)
+        state, layout = replace(checkpoint.pipeline), layout_of(checkpoint.settings)
         later = {
             n
             for each in self.found[self.found.index(saved) + 1 :]
@@ -146,9 +155,9 @@ class Recovery:
         chunks = self._chunks(checkpoint, state, logs.chunks(checkpoint))
         if checkpoint.version < 3:
             state.kept_from = 0 if state.provisional and layout.is_timed else state.kept_from
-            chunks = version_2.migrated(chunks, details, layout.group_by)
+            chunks = upgrades.migrated_chunks(chunks, details, layout.group_by)
         state.chunk_runs = runs_of(chunks)
-        if fingerprint.REACH.intersection(fingerprint.changed(checkpoint.settings, self._settings)):
+        if REACH.intersection(changed_settings(checkpoint.settings, self._settings)):
             reach = (state.last_end or 0) * (state.kept_from > 0) - state.kept_from
             state.spare = Spare(max(reach, state.spare.reach), self._now + SPARE_FOR)
         self._find_places(checkpoint, state, saved, sorted(own & self.places.keys()))
@@ -161,7 +170,7 @@ class Recovery:
         self._is_copied |= set(numbers) != found.keys()
         for number in numbers:
             with contextlib.suppress(DamagedChunkError, KeyError):
-                chunk = (Chunk if of.version > 2 else version_2.OldChunk).decode(found[number])
+                chunk = (Chunk if of.version > 2 else upgrades.OldChunk).decode(found[number])
                 sound[number] = found[number]
                 times += [(number, chunk.latest)] if isinstance(chunk, Chunk) else []
                 self._baskets += len(chunk.times)
@@ -233,7 +242,7 @@ class Recovery:
                 else max(times, default=0)
             )
             state.seed = Seed(
-                max(time, 0) if fingerprint.layout_of(checkpoint.settings).is_timed else max(times, default=0)
+                max(time, 0) if layout_of(checkpoint.settings).is_timed else max(times, default=0)
             )
             self._lose_input(
                 f"topic {source.topic} was recreated or mirrored since the checkpoint, which is too old to "
@@ -300,8 +309,8 @@ class Recovery:
     # What today's settings change.
 
     def _rereads(self, last: Checkpoint) -> bool:
-        changed = fingerprint.changed(last.settings, self._settings)
-        is_news = not last.has_reread or not fingerprint.READ_MESSAGES.isdisjoint(changed)
+        changed = changed_settings(last.settings, self._settings)
+        is_news = not last.has_reread or not READ_MESSAGES.isdisjoint(changed)
         return self._factory.settings.reread and (
             is_news or self._layout.group_by != self.sources[-1].layout.group_by
         )
@@ -318,7 +327,7 @@ class Recovery:
             self.input.topic,
             self.findings.append,
         )
-        changed, rereads = fingerprint.changed(last.settings, self._settings), self._rereads(last)
+        changed, rereads = changed_settings(last.settings, self._settings), self._rereads(last)
         if changed:
             changes = ", ".join(
                 f"{name} {last.settings.get(name)} -> {self._settings[name]}" for name in changed
@@ -361,7 +370,7 @@ class Recovery:
             say(Finding("rebuild", f"the windows under the new settings, from {kept}"))
         else:
             say(Finding("keep", f"{kept}, with the round numbers and open alerts"))
-        if not (rereads or fingerprint.READ_MESSAGES.isdisjoint(changed)):
+        if not (rereads or READ_MESSAGES.isdisjoint(changed)):
             say(
                 Finding(
                     "keep",
@@ -369,7 +378,7 @@ class Recovery:
                 )
             )
         state, rules = self.sources[-1].stored.state, self._factory.rules
-        if before.is_timed == today.is_timed and fingerprint.REACH.intersection(changed) and state.kept_from:
+        if before.is_timed == today.is_timed and REACH.intersection(changed) and state.kept_from:
             needed = rules.kept_from(state.last_end or 0 if today.is_timed else 0)
             if needed < state.kept_from and not rereads:
                 say(Finding("warn", _TOO_SHORT))
@@ -379,10 +388,10 @@ class Recovery:
 
     def _reread(self, rebuild: Rebuild, rows: Iterator[Row], last: Checkpoint) -> Stored:
         """A job with no log has all its baskets in the input, and there its refusals stand."""
-        source, changed = self.input, set(fingerprint.changed(last.settings, self._settings))
-        is_alike = not (last.log or self._rereads(last) or fingerprint.READ_MESSAGES & changed)
-        as_before = is_alike and not self.has_moved and not changed & {*fingerprint.REACH, "group_by"}
-        was_refused = version_2.refusals(rebuild.details if is_alike and not self.has_moved else no_details())
+        source, changed = self.input, set(changed_settings(last.settings, self._settings))
+        is_alike = not (last.log or self._rereads(last) or READ_MESSAGES & changed)
+        as_before = is_alike and not self.has_moved and not changed & {*REACH, "group_by"}
+        was_refused = upgrades.refusals(rebuild.details if is_alike and not self.has_moved else no_details())
         first = {n: max(offset, self.places[n].start * as_before) for n, offset in source.first.items()}
         until = {number: each.position + bool(each.part) for number, each in self.places.items()}
         cuts = [

@@ -9,16 +9,24 @@ A job that may not use that topic keeps them in its checkpoint topic, with "wind
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, get_type_hints
+
+import msgspec
+import zstandard
 
 from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace
-from fuimd.daemon.stored.parts import Parts
+from fuimd.daemon.stored.checkpoint_log import Parts
 from fuimd.engine.state.changelog import numbers_in
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.reading import records_in
 from fuimd.kafka.topics import Record
+from fuimd.model.result import Bundle, Itemset, Itemsets, Round, Till
+
+# With a window per store there may be thousands of keys, so each keeps less.
+_KEPT, _KEPT_PER_GROUP = 1000, 25
+_TYPES = get_type_hints(Round) | {"itemsets": list[Itemset]}
 
 
 class Contents:
@@ -104,3 +112,36 @@ class WindowLog:
 
     def _prefix_in(self, place: LogPlace) -> str:
         return "windows:" * place.in_checkpoint_topic + self._prefix
+
+
+class LastRound(NamedTuple):
+    round: Round
+    """With only its best itemsets."""
+    found: int
+
+
+def encode_round(found: Round) -> bytes | None:
+    """None for the last round of a store whose window has drained."""
+    if found.key is not None and not found.baskets:
+        return None
+    kept = _KEPT if found.key is None else _KEPT_PER_GROUP
+    fields = {
+        name: each[:kept] if type(each) in (tuple, Itemsets) else each for name, each in vars(found).items()
+    }
+    # A bundle is stored as its tuple, which the till's figures are not part of.
+    fields["tills"] = {name: [each.till for each in fields[name]] for name in ("together", "_runners_up")}
+    return zstandard.compress(msgspec.msgpack.encode([len(found.itemsets), fields]), 1)
+
+
+def decode_round(data: bytes) -> LastRound | None:
+    try:
+        count, stored = msgspec.msgpack.decode(zstandard.decompress(data), type=tuple[int, dict[str, Any]])
+        fields: dict[str, Any] = {
+            name: msgspec.convert(each, _TYPES[name]) for name, each in stored.items() if name in _TYPES
+        }
+        fields["itemsets"] = Itemsets.of(fields["itemsets"])
+        for name, tills in msgspec.convert(stored.get("tills", {}), dict[str, list[Till | None]]).items():
+            fields[name] = tuple(map(Bundle.with_till, fields[name], tills))
+        return LastRound(Round(**fields), count)
+    except (zstandard.ZstdError, msgspec.MsgspecError, KeyError, TypeError):
+        return None

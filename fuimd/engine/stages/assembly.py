@@ -6,9 +6,8 @@ from math import inf
 from fuimd.engine.batch import Row
 from fuimd.engine.state import ClosedState, Details
 from fuimd.engine.state.expiring_store import ExpiringStore
+from fuimd.messages.assembly import Assembler, Assembly, pack, unpack
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.sales.assembler import Assembler
-from fuimd.messages.sales.assembly import Assembly, pack, unpack
 
 _BASKETS_PER_BLOCK = 16
 

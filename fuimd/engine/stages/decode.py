@@ -15,10 +15,16 @@ import numpy as np
 from fuimd.engine.batch import LOCAL_TIME, Lines, Row, column, sales_of, starts_of
 from fuimd.messages.decoder import MessageDecoder
 from fuimd.messages.message import Message
-from fuimd.messages.registry.client import RegistryDownError
-from fuimd.messages.sales.revisions import parse_revision
-from fuimd.messages.standard import Labels, label, message_type
-from fuimd.messages.timestamps import EPOCH_SECONDS_BELOW, names_no_zone, parse_time
+from fuimd.messages.registry.wire import RegistryDownError
+from fuimd.messages.standard import (
+    EPOCH_SECONDS_BELOW,
+    Labels,
+    label,
+    message_type,
+    names_no_zone,
+    parse_revision,
+    parse_time,
+)
 from fuimd.model.basket import TextColumn
 from fuimd.model.catalogue import NOT_BOUGHT, Catalogue
 from fuimd.model.errors import BadMessageError

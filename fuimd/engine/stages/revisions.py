@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import msgspec
 
 from fuimd.engine.batch import Row
-from fuimd.messages.sales.revisions import rank
+from fuimd.messages.revisions import rank
 
 _LEAST_SWEEP = 64
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from fuimd.alerts.open_alert import OpenAlert
-from fuimd.messages.sales.assembly import Assembly
+from fuimd.messages.assembly import Assembly
 from fuimd.model.basket import Basket
 
 

@@ -13,7 +13,7 @@ from fuimd.engine.stages.windows import Retraction
 from fuimd.engine.state import HeldState, PipelineState
 from fuimd.engine.state.chunk import Chunk, repriced
 from fuimd.engine.window_rules import WindowRules
-from fuimd.messages.words import Words
+from fuimd.messages.builder import Words
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 

@@ -14,7 +14,7 @@ from fuimd.files.cells.numbers import MISSING
 from fuimd.files.grid import Column
 from fuimd.files.roles import plain_name
 from fuimd.files.row_groups import Integers, Mask, Times
-from fuimd.messages.timestamps import from_epoch
+from fuimd.messages.standard import from_epoch
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 from fuimd.model.units import DAY, MAX_TIME, MINUTE, NO_TIME, SECOND

@@ -7,9 +7,9 @@ import numpy as np
 from fuimd.files.formats.encoding import is_utf8
 from fuimd.files.sales.needed_columns import Needs
 from fuimd.files.sales.netting import time_order
+from fuimd.messages.assembly import assembled
 from fuimd.messages.decoder import MessageDecoder
-from fuimd.messages.sales.assembler import assembled
-from fuimd.messages.sales.revisions import standing
+from fuimd.messages.revisions import standing
 from fuimd.model.basket import Basket, BasketTable, TextColumn
 from fuimd.model.catalogue import NO_CATEGORY, Catalogue
 from fuimd.model.errors import BadMessageError, InputError, SettingsError

@@ -22,8 +22,7 @@ from fuimd.files.shapes.wide import as_lines, from_lists
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
-from fuimd.settings.schema import Settings
-from fuimd.settings.table.files import COLUMN_ROLES
+from fuimd.settings.schema import COLUMN_ROLES, Settings
 
 _MONEY = re.compile(r"[^\w]{0,3}\d[\d ,.']*[.,]\d\d?(?<![.,]0)\W{0,2}(?:\w{1,3})?")
 _DATE = re.compile(r"\d+\.\d+\.\d")

@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from fuimd.model.errors import BadMessageError, SettingsError, suggestion
-from fuimd.settings.table.messages import PRESETS
+from fuimd.settings.schema import PRESETS
 
 MAX_OUTPUTS = 100_000
 _LONGEST_COMPLAINT = 500

@@ -1,27 +1,11 @@
-"""Which of a sale's messages stands. A sale is all that share a store and an id."""
+"""Decides which of a sale's messages stands. A sale is all the messages that share a store and an id."""
 
 from collections.abc import Iterable
-from datetime import datetime, tzinfo
-from math import inf, isfinite
+from math import inf
 
 from fuimd.model.basket import Basket
 
 Rank = tuple[float, bool]
-
-
-def parse_revision(value: object, zone: tzinfo) -> int | float | None:
-    """A number as it is, a time as epoch milliseconds, and anything else as None."""
-    if isinstance(value, str):
-        for parse in (int, float, lambda text: datetime.fromisoformat(text.strip().upper())):
-            try:
-                return parse_revision(parse(value), zone)
-            except (ValueError, OverflowError):
-                continue
-    if isinstance(value, datetime):
-        return (value if value.tzinfo else value.replace(tzinfo=zone)).timestamp() * 1000
-    if type(value) is int:
-        return value if abs(value) < 2**63 else float(value) if abs(value) < 10**300 else None
-    return value if type(value) is float and isfinite(value) else None
 
 
 def rank(revision: float | None, cancelled: bool) -> Rank:

@@ -1,1 +1,0 @@
-"""Rounds, alerts and dead letters on their way to Kafka."""
