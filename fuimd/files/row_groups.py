@@ -47,10 +47,12 @@ def factorize(keys: Integers) -> tuple[Codes, Integers]:
 
 def varies_within(groups: Integers, values: NDArray[Any]) -> Mask:
     """For each group, whether its rows hold more than one value."""
-    count = code_count(groups)
-    some_value = np.zeros(count, values.dtype)
+    varies = np.zeros(code_count(groups), np.bool_)
+    if np.all(groups[1:] >= groups[:-1]):  # Each group's rows stand together, so neighbours tell.
+        varies[groups[1:][(values[1:] != values[:-1]) & (groups[1:] == groups[:-1])]] = True
+        return varies
+    some_value = np.zeros(len(varies), values.dtype)
     some_value[groups] = values
-    varies = np.zeros(count, np.bool_)
     varies[groups[some_value[groups] != values]] = True
     return varies
 

@@ -37,7 +37,7 @@ def line_amounts(figures: Figures, discount_rows: Floats | None) -> Floats:
         amounts = amounts - tax
     if figures.given.get("order_total") and "order_total" in figures.columns:
         amounts = _scaled_to_totals(figures, amounts)
-    if (too_large := np.abs(amounts) > MAX_AMOUNT).any():
+    if (too_large := (amounts > MAX_AMOUNT) | (amounts < -MAX_AMOUNT)).any():
         raise figures.columns.get("quantity", figures.columns[role]).fault(
             int(np.argmax(too_large)), f"times the unit price is past ±{MAX_AMOUNT:g}"
         )

@@ -22,6 +22,8 @@ from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import EXCLUDED, NOT_BOUGHT, Catalogue
 from fuimd.model.units import NO_TIME, ROUNDS_TO_ZERO
 
+_BLOCK_LINES = 1 << 15
+
 
 class Lines(NamedTuple):
     """A row per line. Baskets will come in the order of their numbers."""
@@ -99,16 +101,22 @@ def _apply_catalogue(
 
 def _sum_repeats(lines: Lines) -> tuple[Lines, Codes | None]:
     """Sum each item within its basket. Also return where each line went, if any were summed."""
-    keys = pair_keys(lines.baskets, lines.items.codes)
-    # The stable sort is the quick one for keys that are nearly in order.
-    if run_starts(np.sort(keys, kind="stable")).all():
+    if not _has_repeats(lines):
         return lines, None
-    sums, first_rows = factorize(keys)
+    sums, first_rows = factorize(pair_keys(lines.baskets, lines.items.codes))
     quantities, amounts = (
         np.bincount(sums, values).astype(np.float64, copy=False)
         for values in (lines.quantities, lines.amounts)
     )
     return lines.take(first_rows)._replace(quantities=quantities, amounts=amounts), sums
+
+
+def _has_repeats(lines: Lines) -> bool:
+    """Look at some whole baskets at a time, which fit the processor's cache. They must be in order."""
+    cuts = np.searchsorted(lines.baskets, lines.baskets[_BLOCK_LINES::_BLOCK_LINES])
+    blocks = map(pair_keys, np.split(lines.baskets, cuts), np.split(lines.items.codes, cuts))
+    # The stable sort is the quick one for keys that are nearly in order.
+    return not all(run_starts(np.sort(keys, kind="stable")).all() for keys in blocks)
 
 
 def _categories(items: TextColumn, catalogue: Catalogue) -> TextColumn:

@@ -17,7 +17,7 @@ from fuimd.files.vocabulary import DISCOUNT_HINTS, FEE_HINTS, REVERSAL_HINTS, ST
 from fuimd.model.basket import BasketTable
 from fuimd.model.text import counted, quoted
 
-_FEE = re.compile(rf"\b(?:{'|'.join(FEE_HINTS)})\b", re.IGNORECASE)
+_FEE = rf"(?i)\b(?:{'|'.join(FEE_HINTS)})\b"
 _MOST_LABELS = 20
 _NOTABLE_SHARE = 0.01
 
@@ -74,13 +74,13 @@ def _discount(column: Column, figures: Figures, amounts: Floats) -> Iterator[str
 
 def fee_warnings(table: BasketTable) -> Iterator[str]:
     """Postage with an id of its own stays an item, and then leads the list by going with everything."""
-    names = [table.names.get(item, item) for item in table.items.values]
-    if table.in_units or not _FEE.search("\n".join(names)):
+    if table.in_units:
         return
-    sums = np.bincount(table.items.codes, np.maximum(table.amounts, 0), len(names))
+    sums = np.bincount(table.items.codes, np.maximum(table.amounts, 0))
     for code in np.flatnonzero(sums > _NOTABLE_SHARE * sums.sum()).tolist():
-        if _FEE.search(names[code]):
+        item = table.items.values[code]
+        if re.search(_FEE, name := table.names.get(item, item)):
             yield (
-                f"{quoted(names[code])} counts as goods, and is {sums[code] / sums.sum():.0%} of the sales; "
-                f"--exclude {shlex.quote(table.items.values[code])} leaves it out."
+                f"{quoted(name)} counts as goods, and is {sums[code] / sums.sum():.0%} of the sales; "
+                f"--exclude {shlex.quote(item)} leaves it out."
             )
