@@ -184,6 +184,13 @@ def test_a_silent_store_is_named_and_a_nights_closure_is_not():
     assert rig.pipeline.troubles() == []
 
 
+def test_a_store_that_seldom_sells_is_not_silent():
+    rare = [sold("once", START + 9 * HOUR), *(sold("weekly", START + day * DAY) for day in range(0, 84, 7))]
+    sales = [*rare, *chain("abc", 9, start=START + 75 * DAY), *chain("x", 1, start=START + 75 * DAY)]
+    rig = backlog(sorted([*sales, sold("new", START + 80 * DAY)], key=lambda each: each["ts"]), **WEEK)
+    assert [each[:2] for each in rig.pipeline.troubles()] == [("x", "silent")]
+
+
 def test_a_store_that_is_alone_in_its_shard_is_silent_and_waited_for_by_the_others_time():
     rig = backlog(chain("x", 2), group_by="store", wait_for_store="2d", **TUMBLING)
     for days, rounds in ((3.5, 1), (4.5, 2)):

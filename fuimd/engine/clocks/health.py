@@ -29,6 +29,6 @@ def troubles(stores: dict[str, StoreState], chain: int, window: int | None) -> l
         if (store.skew < 0 or store.skew > FUTURE_TOLERANCE) and chain - store.noticed <= usual:
             trouble = StoreTrouble(name, "ahead" if store.skew > 0 else "behind", abs(store.skew))
             found.append(trouble)
-        elif usual < silence <= _CLOSED_FOR_GOOD:
+        elif usual < silence <= _CLOSED_FOR_GOOD and not store.probation:
             found.append(StoreTrouble(name, "silent", silence))
     return found

@@ -16,6 +16,7 @@ _PATIENCE = 4
 _LAST_PATIENCE = 100
 _LONGEST_SOLO = 100_000
 _LONGEST_PAUSE = 3 * DAY
+_PROBATION = 10
 
 
 class StoreVotes:
@@ -70,8 +71,12 @@ class StoreVotes:
         step, heard = time - store.time, self._odometer
         if step > small_step:
             store.jumped_to = time
-        if store.pause < step <= _LONGEST_PAUSE:
+        if step > _LONGEST_PAUSE:
+            store.probation = _PROBATION
+        elif step > store.pause:
             store.pause = step
+        if store.probation:
+            store.probation -= 1
         if store.skew:
             # It stays ahead for as long as the chain does not catch up with it between two baskets.
             store.skew, store.noticed = store.skew if step >= 0 and store.time > chain else 0, chain
@@ -156,6 +161,7 @@ class StoreVotes:
                 del self.stores[key]
                 self._changed.add(key)
         store = self.stores[name] = StoreState(time, heard=self._odometer, jumped_to=time, since=time)
+        store.probation = _PROBATION
         return store
 
     def _note_those_ahead(self, time: int) -> None:

@@ -53,6 +53,8 @@ class StoreState(msgspec.Struct, omit_defaults=True, gc=False):
     """How many baskets in a row were behind."""
     pause: int = 0
     """Its longest usual gap between baskets."""
+    probation: int = 0
+    """How many more baskets it must send, with no long gap, before its silence is news."""
     since: int = 0
     """The time of its first basket, if that is known."""
 
