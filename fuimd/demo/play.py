@@ -25,6 +25,7 @@ from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.status import Status
 from fuimd.demo.grocery import CREDIT, grocery_table
 from fuimd.demo.narrator import Narrator
+from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
 from fuimd.kafka import topics
@@ -85,7 +86,13 @@ class Show:
 
     @contextlib.contextmanager
     def in_process(self) -> Iterator[str]:
-        engine, status, board = InlineEngine(self._factory), Status(phase="running"), Board(self._factory)
+        status, board = Status(phase="running"), Board(self._factory)
+
+        def keep_for_the_page(due: Due) -> bool:
+            board.window_mined(due.key, due.snapshot)
+            return True
+
+        engine = InlineEngine(self._factory, wanted=keep_for_the_page)
         with serving(self._settings.http, status, board) as url:
             print(f"No broker is used. The live page is at {url}\n", flush=True)
             for number, basket in enumerate(self._paced()):

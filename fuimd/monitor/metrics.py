@@ -15,6 +15,7 @@ from fuimd.daemon.status import Status
 from fuimd.display.sentences import goods
 from fuimd.display.stories import open_stories
 from fuimd.engine.clocks.health import Trouble
+from fuimd.messages.dead_letters import REASONS
 from fuimd.messages.message import OUTCOMES
 from fuimd.model.alert import State
 from fuimd.model.catalogue import EXCLUDED, NO_CATEGORY, NO_PRICE, NOT_BOUGHT
@@ -27,7 +28,6 @@ LABELLED_ALERTS = 50
 LABELLED_STORES = 50
 STORY_MEMBERS = 10
 _LABEL_LENGTH, _NEWS_LENGTH = 200, 1000
-_REFUSALS = ("not_json", "invalid", "too_large", "too_many_groups", "wrong_clock", "late")
 _LEFT_OUT = {EXCLUDED: "excluded", NO_PRICE: "no_price", NO_CATEGORY: "no_category", NOT_BOUGHT: "not_bought"}
 
 
@@ -51,7 +51,7 @@ class _Metrics(Collector):
         status, size = self._status, self._status.size
         outcomes = {each: status.outcomes[each] for each in OUTCOMES}
         yield _counters("messages", "Input messages, by outcome.", "outcome", outcomes)
-        refusals = {each: status.refusals[each] for each in _REFUSALS}
+        refusals = {each: status.refusals[each] for each in REASONS}
         yield _counters("dead_letters", "Messages sent to the dead-letter topic.", "reason", refusals)
         left_out = {label: status.lines_left_out[reason] for reason, label in _LEFT_OUT.items()}
         yield _counters("lines_left_out", "Lines left out of baskets, recovery included.", "reason", left_out)
@@ -146,13 +146,6 @@ class _Metrics(Collector):
             known = ((key, each) for key, each in together if getattr(each, field) is not None)
             values = {_named(key, each.items): getattr(each, field) for key, each in known}
             yield _gauges(f"together_{name}", text, [*labels, "goods"], values)
-        rates = {
-            (*_named(key, each.items), _label(goods([item]))): each.joint_baskets / own
-            for key, each in together
-            for item, own in zip(each.items, each.item_baskets or (), strict=False)
-        }
-        text = "The part of each item's baskets that hold the whole bundle."
-        yield _gauges("together_attach_ratio", text, [*labels, "goods", "item"], rates)
 
     def _alerts(self) -> Iterator[Metric]:
         board, every = self._board, self._board.open_alerts()

@@ -97,3 +97,9 @@ EVENTFUL = (
     during(at(7, 9), at(7, 16), lacks("bread"), stores=("east",)),
 )
 """One event of each kind. Nine days of sales hold their ends too."""
+
+DROP_AND_PRICE_CUT = (
+    during(at(5, 9), at(6), adds(0.25, "rolls", price=0.6)),
+    during(at(5, 9), at(5, 16), lacks("tea")),
+)
+"""Both are open by 14:00 on the sixth day, and tea is back before that day ends."""

@@ -21,6 +21,17 @@ PODS = {
 }
 
 
+def dashboard_queries(job="fuimd", rate_interval="1m"):
+    """Each panel's queries by its title, as Grafana would fill them in."""
+    return {
+        panel["title"]: [
+            each["expr"].replace("$job", job).replace("$__rate_interval", rate_interval)
+            for each in panel.get("targets", [])
+        ]
+        for panel in json.loads(build_dashboard.PATH.read_text())["panels"]
+    }
+
+
 def lag(seconds):
     return {'fuimd_event_time_lag_seconds{job="j"}': f"{seconds}x9"}
 
@@ -38,10 +49,7 @@ def lag(seconds):
     ],
 )
 def test_what_a_panel_shows(tmp_path, title, series, time, value):
-    (panel,) = [
-        each for each in json.loads(build_dashboard.PATH.read_text())["panels"] if each["title"] == title
-    ]
-    query = panel["targets"][0]["expr"].replace("$job", "j").replace("$__rate_interval", "2m")
+    query = dashboard_queries("j", "2m")[title][0]
     expected = [] if value is None else [{"labels": "{}", "value": value}]
     case = {
         "interval": "1m",

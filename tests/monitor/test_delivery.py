@@ -14,9 +14,12 @@ import yaml
 from aiosmtpd.controller import Controller
 
 from deploy.kafka.broker import free_port
+from fuimd.model.units import MINUTE, iso_time
+from tests.alerts.chain import DROP_AND_PRICE_CUT, at, sales
 from tests.alerts.test_detector import season
 from tests.alerts.test_stories import feast
 from tests.daemon.harness import http_get, wait_for
+from tests.deploy.test_dashboard import dashboard_queries
 from tests.deploy.test_manifests import DEPLOY
 from tests.samples import program
 
@@ -122,6 +125,41 @@ def test_a_story_is_one_message_and_operators_get_their_own(new_job, prometheus,
     post(f"http://{address}/api/v2/alerts", [news])
     _, title, text = wait_for(lambda: next((each for each in messages if "gravy" in each[1]), None), "a name")
     assert title == text.strip() == ("&lt;!channel&gt; &amp; gravy" if channel == "slack" else SHOUT)
+
+
+@pytest.mark.parametrize("alertmanager", ["slack"], indirect=True)
+def test_a_drop_and_a_price_cut_reach_the_chat_and_the_dashboard(new_job, prometheus, alertmanager, inbox):
+    job, stream, messages = new_job(), list(sales(6, *DROP_AND_PRICE_CUT)), inbox[0]
+    sent = [each for each in stream if each["ts"] < iso_time(at(5, 14) + 30 * MINUTE)]
+    options = ["--window", "1d", "--every", "1h", "--season", "1d", "--drops", "on", "--every-round"]
+    daemon = job.start(*options, "--idle-timeout", "off").wait_until_ready()
+    job.send(sent)
+    wait_for(lambda: iso_time(at(5, 14)) in daemon.get("/api/bundles")[1], "the round of 14:00")
+    query = prometheus(daemon.url.removeprefix("http://"), alertmanager[0])
+    wait_for(lambda: len(messages) >= 2, "both stories")
+    told = {title: text for receiver, title, text in messages if receiver == "merchandising"}
+    assert sorted(told) == ["Selling faster at a lower price: rolls", "Stopped selling: tea"]
+    assert "40%" in told["Selling faster at a lower price: rolls"]
+
+    def panel(title, label):
+        (expression,) = dashboard_queries()[title]
+        return {each["metric"].get(label): float(each["value"][1]) for each in query(expression)}
+
+    money = {
+        each["kind"]: each["extra_joint_utility"] for each in json.loads(daemon.get("/api/alerts")[1])["open"]
+    }
+    assert money["drop"] < 0 < money["price_cut"]
+    assert panel("Stopped selling: lost so far", "headline") == {"tea": -money["drop"]}
+    assert panel("Price cuts: earned above usual", "headline") == {"rolls": money["price_cut"]}
+    assert panel("Selling faster: earned above usual", "headline") == {}
+    assert panel("Stopped selling", "") == panel("Emerging now", "") == {None: 1}
+    assert set(panel("Open alerts", "news")) == {text.strip() for text in told.values()}
+
+    job.send(stream[len(sent) :])
+    wait_for(lambda: not panel("Stopped selling: lost so far", "headline"), "the drop to end")
+    stopped, resumed = (each for each in job.alerts() if each["items"][0]["item"] == "tea")
+    assert (stopped["state"], resumed["state"], resumed["id"]) == ("stopped", "resumed", stopped["id"])
+    assert len(messages) == 2
 
 
 def post(url, body):

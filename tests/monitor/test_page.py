@@ -7,18 +7,20 @@ import pytest
 from playwright.sync_api import expect
 
 from fuimd.daemon.status import Status
+from fuimd.demo.play import Show
 from fuimd.engine.clocks.health import StoreTrouble
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
 from fuimd.messages.message import Message
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import SettingsError
-from fuimd.model.units import DAY, HOUR
+from fuimd.model.units import DAY, HOUR, iso_time
 from fuimd.monitor.board import Board
 from fuimd.monitor.server import serving
 from fuimd.settings.parsers import Address
 from fuimd.settings.sources import make_settings
 from fuimd.together.partners import PartnerSearch
+from tests.alerts.chain import BY_THE_HOUR, DROP_AND_PRICE_CUT, at, sales
 from tests.alerts.test_detector import OPTIONS, planted, season
 from tests.alerts.test_stories import feast
 from tests.daemon.harness import http_get
@@ -143,6 +145,27 @@ def test_what_goes_with_an_item_and_a_story(page):
         assert page.locator("main img").count() == 0
         page.set_viewport_size({"width": 360, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_drop_and_a_price_cut_are_marked_and_the_drop_resumes(page):
+    stream, options = list(sales(6, *DROP_AND_PRICE_CUT)), dict.fromkeys(OPTIONS) | BY_THE_HOUR
+    with site([each for each in stream if each["ts"] < iso_time(at(5, 15))], **options) as (url, _, _):
+        page.goto(url)
+        expect(page.locator("#open h3")).to_have_text(["tea", "rolls"])
+        expect(page.locator("#open .badge")).to_have_text(["Stopped selling", "Price cut"])
+        expect(page.locator("#open li").last).to_contain_text("40%")
+        expect(page.locator("#recent .badge.bad")).to_have_text("stopped")
+    with site(stream, **options) as (url, _, _):
+        page.goto(url)
+        expect(page.locator("#open h3")).to_have_text(["rolls"])
+        expect(page.locator("#recent li").first).to_contain_text("resumed")
+        expect(page.locator("#recent li").first).to_contain_text("tea")
+
+
+def test_the_demo_without_a_broker_answers_what_goes_with_an_item():
+    options = {"window": "28d", "every": "28d", "baseline": "off", "http": "127.0.0.1:0"}
+    with Show(make_settings(**options), 0).in_process() as url:
+        assert json.loads(http_get(url + "api/partners?item=fluid+milk+white+only")[1])["partners"]
 
 
 def test_partners_are_those_of_the_last_round_and_are_counted_outside_the_lock(monkeypatch):

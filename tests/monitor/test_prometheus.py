@@ -1,12 +1,12 @@
 """A real Prometheus scrapes a real daemon."""
 
-import json
 import re
 import subprocess
 
-from deploy.grafana import build_dashboard
+from fuimd.messages.dead_letters import REASONS
 from tests.alerts.test_detector import planted, season
 from tests.daemon.harness import wait_for
+from tests.deploy.test_dashboard import dashboard_queries
 from tests.deploy.test_manifests import DEPLOY
 from tests.samples import program
 
@@ -44,14 +44,15 @@ def test_metrics_rules_and_every_dashboard_query(new_job, prometheus):
     documented = set(re.findall(r"`(fuimd_\w+)`", (DEPLOY.parent / "docs/monitoring.md").read_text()))
     assert documented == {re.sub("_(bucket|sum|count)$", "", name) for name in exposed}
 
-    panels = json.loads(build_dashboard.PATH.read_text())["panels"]
-    expressions = [target["expr"] for panel in panels for target in panel.get("targets", [])]
+    expressions = [each for panel in dashboard_queries().values() for each in panel]
     assert len(expressions) > 25
     for expression in expressions:
-        results = query(expression.replace("$job", "fuimd").replace("$__rate_interval", "1m"))
-        # These sales are too old for a lag, and test_drops_and_price_cuts_reach_the_dashboard has the rest.
+        results = query(expression)
+        # These sales are too old for a lag, and have no drop or price cut: test_delivery.py has those.
         assert results or re.search('< 365 . 86400|kind="(drop|price_cut)"', expression), expression
         assert all(each["value"][1] != "NaN" for each in results), expression
+
+    assert {each["metric"]["reason"] for each in query("fuimd_dead_letters_total")} == set(REASONS)
 
     job.send(stream[5700:])
     wait_for(lambda: not query('{__name__=~"fuimd_.*", bundle=~".*cheese.*"}'), "stale series to go")
