@@ -89,7 +89,8 @@ def _lines(recovery: Recovery) -> Iterator[str]:
         for row in standing_rows(logged_rows(recovery.input.factory, source.stored, source.layout)):
             times.setdefault(row.key, []).extend([row.time] * (not row.outcome))
         for name, group in sorted(details["group"].items()):
-            if (group.since is None and not group.added) or not source.has_group(group):
+            is_unused = group.since is None and not (group.added and (name or not source.layout.group_by))
+            if is_unused or not source.has_group(group):
                 continue
             own, key = times.get(name or None, []), details["key"].get(name)
             span = f", from {moment(min(own))} to {moment(max(own))}" if own and min(own) >= 0 else ""

@@ -320,6 +320,10 @@ class Rebuild:
                 group.pending, group.showing = earlier[0].pending, earlier[0].showing
         if has_same_keys and is_alike and rules.window.timed:
             groups |= {name: each for name, each in old.items() if name not in groups}
+        elif rules.window.timed and rules.group_by and not has_same_keys:
+            # The baskets that have left the changelog belong to no key, but still set a count window's step.
+            gone = sum(each.added for each in old.values()) - sum(each.added for each in groups.values())
+            groups[""] = GroupState(added=max(gone, 0))
         # A key publishes no end twice, though it rest for a while under other settings.
         published = self.state.last_end or 0 if self.before.is_timed and not self.state.provisional else 0
         for name, each in old.items():

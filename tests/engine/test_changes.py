@@ -71,6 +71,15 @@ def test_a_change_is_served_from_the_changelog(before, after):
     assert_goes_on(rig, stream, 650, run(stream, Rig(**before | after)))
 
 
+def test_rounds_by_count_keep_their_step_though_the_job_was_grouped_for_a_while():
+    stream, by_count = shop(950, stores=3), BY_COUNT | {"every": 47}
+    rig = run(stream[:600], Rig(**BY_TIME))
+    rig.restart(**BY_STORE)
+    run(stream[600:700], rig).delete_input()
+    rig.restart(**by_count, group_by=None)
+    assert_goes_on(rig, stream, 700, run(stream, Rig(**by_count)))
+
+
 @pytest.mark.parametrize("zone", ["America/New_York", "Europe/Paris"])
 def test_times_that_named_no_zone_move_with_a_new_one(zone):
     stream = [each | {"ts": each["ts"][:-1]} for each in shop(800, stores=3)]
