@@ -6,9 +6,9 @@ from typing import Any
 
 from fuimd.demo.grocery import grocery_table
 from fuimd.engine.batch import Row
-from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.pipeline import Pipeline
+from fuimd.engine.stages.triggers import Due
 from fuimd.model.basket import Basket
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import DAY

@@ -25,9 +25,9 @@ from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.status import Status
 from fuimd.demo.grocery import CREDIT, grocery_table
 from fuimd.demo.narrator import Narrator
-from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
+from fuimd.engine.stages.triggers import Due
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients, discard
 from fuimd.kafka.errors import ClusterError, raise_if_lasting

@@ -54,8 +54,11 @@ class EngineFactory:
     def pipeline(self, *, with_changelog: bool = False, here: bool = False) -> Pipeline:
         """With `here`, its windows stay in this process though there be a Dask cluster."""
         new_window = partial(Window, self.shapes) if here else self._new_window
-        changelog = Changelog(self.rules, self.catalogue, self.decoder.words) if with_changelog else None
+        changelog = self.changelog() if with_changelog else None
         return Pipeline(self.rules, self.settings, self.decoder, new_window, changelog)
+
+    def changelog(self) -> Changelog:
+        return Changelog(self.rules, self.catalogue, self.decoder.words)
 
     def _new_window(self) -> Window:
         return Window(self.shapes, Shipping(self.cluster) if self.cluster else None)

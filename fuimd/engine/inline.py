@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from fuimd.engine.batch import Row
-from fuimd.engine.due import Due
 from fuimd.engine.factory import EngineFactory
+from fuimd.engine.stages.triggers import Due
 from fuimd.messages.message import Message, RefusalLog
 from fuimd.model.alert import Alert
 from fuimd.model.errors import BadMessageError

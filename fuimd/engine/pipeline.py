@@ -14,11 +14,10 @@ import msgspec
 from fuimd.engine.batch import Row
 from fuimd.engine.clocks.event_clock import HORIZON
 from fuimd.engine.clocks.health import StoreTrouble
-from fuimd.engine.due import Due
 from fuimd.engine.stages.assembly import Assembling
 from fuimd.engine.stages.dedup import Dedup
 from fuimd.engine.stages.revisions import Revisions, Standing
-from fuimd.engine.stages.triggers import CountTrigger, TimeTrigger
+from fuimd.engine.stages.triggers import CountTrigger, Due, TimeTrigger
 from fuimd.engine.stages.watermark import GuardedWatermark, Watermark
 from fuimd.engine.stages.windows import KeyedWindows, Size
 from fuimd.engine.state import Details, PipelineState, Seed, Spare, Stored, no_details
@@ -50,9 +49,8 @@ class DeadLetter(msgspec.Struct):
     @property
     def detail(self) -> str:
         which = f"basket {self.row.part + 1} of the message: " if self.row.part else ""
-        return f"{which}{self.problem}" + (
-            f"; {self.others:,} more of its baskets are refused too" * bool(self.others)
-        )
+        others = f"; {self.others:,} more of its baskets are refused too" if self.others else ""
+        return f"{which}{self.problem}{others}"
 
 
 class Pipeline:
@@ -271,9 +269,8 @@ class Pipeline:
         self._revisions.restore(changelog.restore(state, chunks))
         for batch in changelog.standing(chunks, self._floor):
             count += len(batch)
-            self._has_unrevised = self._has_unrevised or not self._revisions.sales.keys() >= {
-                *batch.sales.tolist()
-            } - {0}
+            if not self._has_unrevised:
+                self._has_unrevised = not self._revisions.sales.keys() >= set(batch.sales.tolist()) - {0}
             for key, own in batch.by_key():
                 self.windows.load(key, own)
                 self._dedup.restore(key, own, self._retries_from(key))
@@ -322,11 +319,7 @@ class Pipeline:
 
     def _is_copy(self, row: Row, known: Standing | None, earlier: int | None) -> bool:
         """Whether it repeats a basket of the window, of the quarantine, or of the windows' seed."""
-        if (
-            row.time < self._seeded_until
-            and row.time < self._seeded_stores.get(row.clock, MAX_TIME)
-            and not known
-        ):
+        if not known and row.time < min(self._seeded_until, self._seeded_stores.get(row.clock, MAX_TIME)):
             if earlier is not None:
                 return row.revision is None
             if not self._seed.by_id or row.time < self.horizon(row.key):

@@ -15,7 +15,6 @@ from msgspec.structs import replace
 
 from fuimd.engine.batch import LOCAL_TIME, NOWHERE, Row
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.local_clock import LocalClock
 from fuimd.engine.pipeline import Pipeline
 from fuimd.engine.state import (
     ClockState,
@@ -27,8 +26,8 @@ from fuimd.engine.state import (
     Stored,
     no_details,
 )
-from fuimd.engine.state.changelog import Changelog
 from fuimd.engine.state.chunk import Chunk
+from fuimd.engine.window_rules import LocalClock
 from fuimd.messages.assembly import Assembly, pack, unpack
 from fuimd.model.units import DAY, MAX_TIME, NO_TIME
 
@@ -55,10 +54,7 @@ class Layout(NamedTuple):
 
 def logged_rows(factory: EngineFactory, stored: Stored, layout: Layout) -> Iterator[Row]:
     """A changelog's rows in the order of their acceptance, from where it is whole."""
-    (state, details, chunks), opener = (
-        stored,
-        Changelog(factory.rules, factory.catalogue, factory.decoder.words),
-    )
+    (state, details, chunks), opener = stored, factory.changelog()
     floors = {
         key or None: max(each.first, each.added + state.kept_from) for key, each in details["group"].items()
     }
@@ -90,21 +86,25 @@ class Rebuild:
     before: Layout
     """That of the state and details, and of the rows that are given."""
 
+    @property
+    def _is_timed(self) -> bool:
+        return self.factory.rules.window.timed
+
     def rearranged(self, rows: Iterable[Row], *, keeps_places: bool = True) -> Stored:
         """The same baskets under today's layout."""
         keeps_places &= self.before[:2] == Layout.of(self.factory)[:2]
         state = self._converted_state()
         pipeline = self._scratch(replace(state, spare=Spare(MAX_TIME, MAX_TIME)), no_details())
-        counts = self.factory.rules.window.timed or not keeps_places
+        counts = self._is_timed or not keeps_places
         shown, begins = set(), dict[str | None, int]()
-        for row in chain(rows, () if self.factory.rules.window.timed else self._held()):
+        for row in chain(rows, () if self._is_timed else self._held()):
             if not row.outcome:
                 begins.setdefault(row.key, row.time)
             if self._convert(row, keeps_place=not counts):
                 shown |= {row.key} if self._was_shown(row, state) else set()
                 pipeline.backfill(row)
         new = self._stored(pipeline, state)
-        new.state.held = state.held if self.factory.rules.window.timed else []
+        new.state.held = state.held if self._is_timed else []
         new.state.catalogue, new.details["store"] = state.catalogue, self._converted_stores()
         if keeps_places:
             for name, each in self.details["group"].items():
@@ -126,13 +126,13 @@ class Rebuild:
 
         Nothing in it is late. Unless it is judged `afresh`, event time stays as it was.
         """
-        state, is_timed, details = self._converted_state(), self.factory.rules.window.timed, no_details()
+        state, details = self._converted_state(), no_details()
 
         def is_older(partition: int, offset: int) -> bool:
             return offset < first.get(partition, MAX_TIME)
 
         self._convert_assemblies(details, {}, lambda assembly: is_older(*assembly.place))
-        seed = Seed(MAX_TIME, by_id=True) if is_timed else Seed()
+        seed = Seed(MAX_TIME, by_id=True) if self._is_timed else Seed()
         pipeline = self._scratch(replace(state, seed=seed), details)
         cancellations, is_in_input = [], None
         for row in chain(rows, self._held()):
@@ -148,11 +148,8 @@ class Rebuild:
         for row, limit in scan(pipeline):
             if row.time != NO_TIME and not row.outcome:
                 begins.setdefault(row.partition, row.time)
-            if (
-                row.outcome
-                or state.seed.by_id
-                or row.time >= self.details["seeded"].get(row.clock, state.seed.until)
-            ):
+            seeded_until = self.details["seeded"].get(row.clock, state.seed.until)
+            if row.outcome or state.seed.by_id or row.time >= seeded_until:
                 pipeline.offer(row, self.now, limit)
                 pipeline.close_baskets()
                 pipeline.take_dead_letters()
@@ -169,7 +166,7 @@ class Rebuild:
         self._settle_groups(new, set(), counts_from_the_start=afresh and not any(first.values()))
         # The input is whole from where the last of its partitions begins.
         whole_from = max((begins.get(each, MAX_TIME) for each, offset in first.items() if offset), default=0)
-        if is_timed:
+        if self._is_timed:
             new.state.kept_from = max(pipeline.horizon(None), min(state.kept_from, whole_from))
         new.state.lost_until = min(state.lost_until or 0, whole_from) or None
         new.state.gap_until = min(state.gap_until, whole_from)
@@ -187,17 +184,17 @@ class Rebuild:
         fresh = new.state
         merged = replace(state, serial=fresh.serial, chunk_runs=fresh.chunk_runs, origins_from=0)
         merged.held, merged.catalogue, merged.latest = fresh.held, fresh.catalogue, fresh.latest
-        if not self.factory.rules.window.timed:
+        if not self._is_timed:
             merged.kept_from = fresh.kept_from
         if fresh.clock.time is not None:
             merged.clock, merged.quorum = fresh.clock, fresh.quorum
-        if merged.last_end is None and self.factory.rules.window.timed:
+        if merged.last_end is None and self._is_timed:
             merged.last_end = fresh.last_end
         new.details["key"], new.details["seeded"] = self.details["key"], self.details["seeded"]
         return Stored(merged, new.details, new.chunks)
 
     def _held(self) -> Iterator[Row]:
-        opener = Changelog(self.factory.rules, self.factory.catalogue, self.factory.decoder.words)
+        opener = self.factory.changelog()
         return (opener.held(each, self.state.catalogue) for each in self.state.held if each.basket)
 
     def _key(self, key: str | None, store: str | None) -> str | None:
@@ -214,9 +211,9 @@ class Rebuild:
         row.key, row.time = self._key(row.key, row.store), self._time(row.time, row.flags)
         if not keeps_place:
             row.position = None
-            row.keep = row.keep if self.before.is_timed and self.factory.rules.window.timed else 0
+            row.keep = row.keep if self.before.is_timed and self._is_timed else 0
         has_key = row.key is not None or not self.factory.rules.group_by
-        return bool(row.outcome) or (has_key and (row.time != NO_TIME or not self.factory.rules.window.timed))
+        return bool(row.outcome) or (has_key and (row.time != NO_TIME or not self._is_timed))
 
     def _was_shown(self, row: Row, state: PipelineState) -> bool:
         end = state.last_end or 0
@@ -242,7 +239,7 @@ class Rebuild:
             each.basket.time = self._time(each.basket.time, each.flags)
         if shift and self.before.is_timed and rules.window.timed and not state.provisional:
             # The sales up to the last round have moved, and must not get rounds again.
-            moved = rules.end_before(rules.end_after((state.last_end or 0) + shift))
+            moved = rules.end_up_to((state.last_end or 0) + shift)
             state.last_end, state.kept_from = max(state.last_end or 0, moved), max(state.kept_from + shift, 0)
         if self.before.is_timed != rules.window.timed:
             state.last_end, state.provisional, state.kept_from, state.spare = None, True, 0, Spare()
@@ -251,8 +248,7 @@ class Rebuild:
             times = sorted(self.details["store"][name].time + shift for name in state.quorum.voters)
             time = times[(len(times) - 1) // 2] if len(times) > 1 else min(clock.votes)
             state.clock = ClockState(time, time, clock.votes)
-            end = rules.end_before(rules.end_after(min(time, self.now) - rules.grace))
-            state.last_end, state.provisional = end, False
+            state.last_end, state.provisional = rules.end_up_to(min(time, self.now) - rules.grace), False
         return state
 
     def _converted_stores(self) -> dict[str, object]:
@@ -277,7 +273,7 @@ class Rebuild:
             for closed in block:
                 if is_wanted(assembly := converted(unpack(closed.assembly))):
                     end = groups.get(assembly.group or "", GroupState()).added
-                    keep = assembly.closed_as or 0 if self.factory.rules.window.timed else end
+                    keep = assembly.closed_as or 0 if self._is_timed else end
                     entry = replace(closed, group=assembly.group, keep=keep, assembly=pack(assembly))
                     into["closed"].setdefault(name, []).append(entry)
 
@@ -286,28 +282,19 @@ class Rebuild:
     ) -> None:
         """The rows were counted anew. Give each key what it would have, had it always been so."""
         rules, old, groups = self.factory.rules, self.details["group"], new.details["group"]
-        has_same_keys, is_alike = (
-            self.before.group_by == rules.group_by,
-            self.before.is_timed == rules.window.timed,
-        )
+        has_same_keys = self.before.group_by == rules.group_by
+        is_alike = has_same_keys and self.before.is_timed == self._is_timed
         for name, group in groups.items():
-            earlier = (
-                [old[name]] if has_same_keys and name in old else [] if rules.group_by else [*old.values()]
-            )
-            if not rules.window.timed:
-                total = (
-                    sum(each.added for each in earlier)
-                    if earlier and not counts_from_the_start
-                    else group.added
-                )
-                if has_same_keys and is_alike and earlier and not counts_from_the_start:
-                    total = earlier[0].pending
+            earlier = [] if rules.group_by else [*old.values()]
+            earlier = [old[name]] if has_same_keys and name in old else earlier
+            added = sum(each.added for each in earlier)
+            if not self._is_timed:
+                total = group.added
+                if earlier and not counts_from_the_start:
+                    total = earlier[0].pending if is_alike else added
                 group.pending, group.showing = total if rules.every.timed else total % rules.every.size, False
                 continue
-            group.added, group.showing = (
-                max(group.added, sum(each.added for each in earlier)),
-                (name or None) in shown,
-            )
+            group.added, group.showing = max(group.added, added), (name or None) in shown
             if not self.before.is_timed:
                 group.since = max(group.since or 0, whole_from * (not has_same_keys))
                 continue
@@ -318,9 +305,9 @@ class Rebuild:
             group.late = sum(each.late for each in earlier)
             if has_same_keys and earlier:
                 group.pending, group.showing = earlier[0].pending, earlier[0].showing
-        if has_same_keys and is_alike and rules.window.timed:
+        if is_alike and self._is_timed:
             groups |= {name: each for name, each in old.items() if name not in groups}
-        elif rules.window.timed and rules.group_by and not has_same_keys:
+        elif self._is_timed and rules.group_by and not has_same_keys:
             # The baskets that have left the changelog belong to no key, but still set a count window's step.
             gone = sum(each.added for each in old.values()) - sum(each.added for each in groups.values())
             groups[""] = GroupState(added=max(gone, 0))
@@ -329,13 +316,12 @@ class Rebuild:
         for name, each in old.items():
             if closed := max(each.closed, published * (each.since is not None)):
                 groups.setdefault(name, GroupState()).closed = closed
-        if rules.window.timed and not self.before.is_timed:
+        if self._is_timed and not self.before.is_timed:
             earliest = min((each.since for each in groups.values() if each.since), default=0)
             new.state.spare = Spare((new.state.last_end or earliest) - earliest, self.now + SPARE_FOR)
-        elif not rules.window.timed:
-            new.state.kept_from = max(
-                new.state.kept_from, -max((each.added for each in groups.values()), default=0)
-            )
+        elif not self._is_timed:
+            longest = max((each.added for each in groups.values()), default=0)
+            new.state.kept_from = max(new.state.kept_from, -longest)
             new.state.spare = Spare(-new.state.kept_from, self.now + SPARE_FOR)
 
 

@@ -10,7 +10,7 @@ from typing import Self
 from fuimd.alerts.detector import Detector
 from fuimd.alerts.till import Lines
 from fuimd.alerts.wording import Measure
-from fuimd.engine.due import Due
+from fuimd.engine.stages.triggers import Due
 from fuimd.engine.state import KeyState
 from fuimd.engine.window_rules import WindowRules
 from fuimd.miner.carry import Carry

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fuimd.engine.batch import Row
-from fuimd.engine.due import Due
 from fuimd.engine.pipeline import DeadLetter, Pipeline
 from fuimd.engine.stages.merge import Merge
+from fuimd.engine.stages.triggers import Due
 from fuimd.engine.state import PartitionState, Stored
 from fuimd.model.units import SECOND
 

@@ -1,20 +1,56 @@
 """Where windows, rounds and baselines start and end, from settings checked against each other."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
 from typing import Self
 
 from fuimd.alerts.drops import LEAST_WEEKS
 from fuimd.alerts.stretches import Rhythm, Stretch
-from fuimd.engine.local_clock import LocalClock
 from fuimd.model.errors import SettingsError
-from fuimd.model.units import DAY, HOUR, MINUTE, SECOND, WEEK, duration_text
+from fuimd.model.units import DAY, EPOCH, HOUR, MINUTE, SECOND, WEEK, duration_text
 from fuimd.settings.parsers import Span
 from fuimd.settings.schema import Settings
 
 _BASELINE_WINDOWS = 4
 _IDLE_TIMEOUT = 5 * SECOND
 """Under --idle-timeout off, an empty partition still must not hold up the others."""
+_MILLISECOND = timedelta(milliseconds=1)
+_WALL_EPOCH = EPOCH.replace(tzinfo=None)
+_FIRST_MONDAY = 4 * DAY
+
+
+@dataclass(frozen=True)
+class LocalClock:
+    """Times as a shop's wall clock shows them, which summer time moves against UTC."""
+
+    zone: tzinfo
+
+    def earlier(self, time: int, duration: int) -> int:
+        """When the clock showed `duration` less. A day earlier may be 23 or 25 hours earlier."""
+        return self._moment(self._reading(time) - duration)
+
+    def same_reading(self, time: int, elsewhere: "LocalClock") -> int:
+        """When another zone's clock shows what this one showed at a time."""
+        return elsewhere._moment(self._reading(time))
+
+    def next_start(self, time: int, period: int, day_start: int) -> int:
+        """The first start of a period of whole days after a time. Periods count from a Monday."""
+        origin = _FIRST_MONDAY + day_start
+        # From the period before, since a reading may be skipped or come twice.
+        reading = origin + ((self._reading(time) - origin) // period - 1) * period
+        while (start := self._moment(reading)) <= time:
+            reading += period
+        return start
+
+    def _reading(self, time: int) -> int:
+        shown = (EPOCH + time * _MILLISECOND).astimezone(self.zone)
+        return (shown.replace(tzinfo=None) - _WALL_EPOCH) // _MILLISECOND
+
+    def _moment(self, reading: int) -> int:
+        """A reading that comes twice is taken the first time, and one that is skipped an hour on."""
+        shown: datetime = _WALL_EPOCH + reading * _MILLISECOND
+        return (shown.replace(tzinfo=self.zone) - EPOCH) // _MILLISECOND
 
 
 @dataclass(frozen=True)
@@ -82,11 +118,10 @@ class WindowRules:
             return (time // self.every.size + 1) * self.every.size
         return self.local.next_start(time, self.every.size, self.day_start)
 
-    def end_before(self, end: int) -> int:
-        """The end of the round before the one that ends here."""
-        if self.day_start is None:
-            return end - self.every.size
-        return self.end_after(end - self.every.size - DAY // 2)
+    def end_up_to(self, time: int) -> int:
+        """The last round's end at or before a time."""
+        end = self.end_after(time) - self.every.size
+        return end if self.day_start is None else self.end_after(end - DAY // 2)
 
     def start_of(self, end: int) -> int:
         """Where the window that ends here starts."""

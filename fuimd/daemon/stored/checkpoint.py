@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import msgspec
 
 from fuimd.engine.factory import EngineFactory
-from fuimd.engine.local_clock import LocalClock
 from fuimd.engine.rebuild import Layout
 from fuimd.engine.state import Details, PipelineState
+from fuimd.engine.window_rules import LocalClock
 from fuimd.model.errors import FuimdError
 from fuimd.settings import parsers
 from fuimd.settings.schema import PRESETS

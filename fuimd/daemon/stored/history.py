@@ -92,8 +92,7 @@ class History:
     def seeded(self) -> Stored:
         rules, start = self._factory.rules, PipelineState()
         if rules.window.timed:
-            time = self.last - rules.grace
-            start.last_end, start.provisional = rules.end_before(rules.end_after(time)), False
+            start.last_end, start.provisional = rules.end_up_to(self.last - rules.grace), False
         start.seed = Seed(self.last + self._step, by_id=True)
         pipeline = self._factory.pipeline(with_changelog=True, here=True)
         pipeline.restore(Stored(start if rules.window.timed else PipelineState(), no_details(), {}))

@@ -1,15 +1,17 @@
 """The engine's side of --assemble: open baskets, and the closed ones that a change may still reach."""
 
+from collections import deque
 from collections.abc import Callable
 from math import inf
 
 from fuimd.engine.batch import Row
 from fuimd.engine.state import ClosedState, Details
-from fuimd.engine.state.expiring_store import ExpiringStore
 from fuimd.messages.assembly import Assembler, Assembly, pack, unpack
 from fuimd.messages.decoder import MessageDecoder
 
 _BASKETS_PER_BLOCK = 16
+_BLOCKS_SWEPT = 3
+"""For each block that is begun. So at most a third of the entries have expired, in the long run."""
 
 
 class Assembling:
@@ -21,9 +23,7 @@ class Assembling:
         """`start_of` gives the position at which a key's window starts."""
         self.gap, self._decoder = gap, decoder
         self._assembler = Assembler(gap, max_lines, self._recall)
-        self._closed = ExpiringStore[ClosedState](
-            _BASKETS_PER_BLOCK, lambda each: each.keep < start_of(each.group)
-        )
+        self._closed = _ClosedBaskets(start_of)
         self._saved: set[str] = set()
         self._is_hurried = False
 
@@ -80,3 +80,62 @@ class Assembling:
     def _recall(self, sale: int) -> Assembly | None:
         closed = self._closed.get(sale)
         return None if closed is None else unpack(closed.assembly)
+
+
+class _ClosedBaskets:
+    """They are forgotten as more come, and saved in blocks, since a record for each would slow a restart."""
+
+    def __init__(self, start_of: Callable[[str | None], int]) -> None:
+        self._block_of: dict[int, str] = {}
+        self._changed: set[str] = set()
+        self._start_of = start_of
+        self._blocks: dict[str, dict[int, ClosedState]] = {}
+        self._to_sweep: deque[str] = deque()
+        self._open, self._room, self._count = "", 0, 0
+
+    def get(self, key: int) -> ClosedState | None:
+        if (name := self._block_of.get(key)) is None:
+            return None
+        if (entry := self._blocks[name][key]).keep >= self._start_of(entry.group):
+            return entry
+        self._drop(key)
+        return None
+
+    def put(self, entry: ClosedState) -> None:
+        if entry.key in self._block_of:
+            self._drop(entry.key)
+        if not self._room:
+            self._sweep()
+            self._count += 1
+            self._open, self._room = str(self._count), _BASKETS_PER_BLOCK
+            self._to_sweep.append(self._open)
+        self._blocks.setdefault(self._open, {})[entry.key] = entry
+        self._block_of[entry.key] = self._open
+        self._changed.add(self._open)
+        self._room -= 1
+
+    def snapshot(self) -> dict[str, list[ClosedState] | None]:
+        changed, self._changed = self._changed, set()
+        return {name: list(self._blocks.get(name, {}).values()) or None for name in changed}
+
+    def restore(self, blocks: dict[str, list[ClosedState]]) -> None:
+        """Blocks are named by numbers, and no key is in two. All then count as changed."""
+        self._blocks = {name: {each.key: each for each in block} for name, block in blocks.items()}
+        self._block_of = {key: name for name, block in self._blocks.items() for key in block}
+        self._to_sweep, self._changed = deque(sorted(blocks, key=int)), set(blocks)
+        self._count, self._room = max(map(int, blocks), default=0), 0
+
+    def _drop(self, key: int) -> None:
+        name = self._block_of.pop(key)
+        del self._blocks[name][key]
+        self._changed.add(name)
+        if not self._blocks[name]:
+            del self._blocks[name]
+
+    def _sweep(self) -> None:
+        for _ in range(min(_BLOCKS_SWEPT, len(self._to_sweep))):
+            name = self._to_sweep.popleft()
+            for entry in list(self._blocks.get(name, {}).values()):
+                self.get(entry.key)
+            if name in self._blocks:
+                self._to_sweep.append(name)

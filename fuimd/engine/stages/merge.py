@@ -128,9 +128,6 @@ class PartitionBuffer:
         self._newest_store, self._baskets = store, self._baskets + len(baskets)
         self.last_basket_at = now if baskets else self.last_basket_at
 
-    def wake(self, now: int) -> None:
-        self.last_basket_at = now
-
     def take(self) -> Row:
         row = self.rows.popleft()
         if not row.outcome:
@@ -142,10 +139,8 @@ class PartitionBuffer:
             if self._runs and self._runs[0] is row:
                 self._runs.popleft()
                 if not self._has_several_stores:
-                    self._has_several_stores, self._last_store = (
-                        self._last_store not in (None, row.clock),
-                        row.clock,
-                    )
+                    self._has_several_stores = self._last_store not in (None, row.clock)
+                    self._last_store = row.clock
         return row
 
     def first_times(self) -> Iterable[int]:
@@ -229,7 +224,7 @@ class Merge:
         buffers, buffer = self.buffers.values(), self.buffers[records[0].partition]
         if all(each.last_basket_at <= now - self._rules.idle_timeout and not each.rows for each in buffers):
             for each in buffers:  # The feed wakes up. The other partitions get their time to do so too.
-                each.wake(now)
+                each.last_basket_at = now
         before = len(buffer.rows)
         buffer.extend(rows, records)
         if len(buffers) > 1:

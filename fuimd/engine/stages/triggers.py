@@ -2,16 +2,27 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import NamedTuple
 
-from fuimd.engine.due import Due
 from fuimd.engine.stages.watermark import GuardedWatermark
 from fuimd.engine.stages.windows import KeyedWindows
 from fuimd.engine.state import GroupState, PipelineState
 from fuimd.engine.window_rules import WindowRules
 from fuimd.model.result import WindowBounds
 from fuimd.model.units import NO_TIME
+from fuimd.window.snapshot import Snapshot
 
 _NO_STATE = GroupState()
+
+
+class Due(NamedTuple):
+    """A round that is ready to be mined."""
+
+    key: str | None
+    window: WindowBounds
+    snapshot: Snapshot
+    has_baseline: bool
+    late: int = 0
 
 
 class CountTrigger:
@@ -105,12 +116,8 @@ class TimeTrigger:
         """No key's window is closed to a basket from this time on."""
         self.due_at: float = 0
         """No round is due before the watermark has come this far."""
-        self._rules, self._windows, self._watermark, self._wait = (
-            rules,
-            windows,
-            watermark,
-            rules.wait_for_store,
-        )
+        self._rules, self._windows, self._watermark = rules, windows, watermark
+        self._wait = rules.wait_for_store
         self.notes_from = 0 if self._wait else inf
         self._stirred: set[str | None] = set()
         """The keys that may have had a basket past their next end."""
@@ -125,7 +132,7 @@ class TimeTrigger:
             self._close_up_to(state.last_end)
 
     def begin(self, earliest: int) -> None:
-        self._close_up_to(_end_at_or_before(self._rules, earliest - self._rules.grace - self._wait))
+        self._close_up_to(self._rules.end_up_to(earliest - self._rules.grace - self._wait))
 
     def begin_again(self) -> None:
         self.last_end, self.start, self.surely_open_from = None, 0, inf
@@ -158,7 +165,7 @@ class TimeTrigger:
         if (time := self._watermark.clock.time) is not None:
             # Baskets that wait ahead get their rounds too, so that none goes unmined.
             latest = max([time, *(span[1] for span in self._spans_ahead(list(self._windows)))])
-            self._watermark.move_to(self._rules.end_after(latest) + self._rules.grace)
+            self._watermark.clock.move_to(self._rules.end_after(latest) + self._rules.grace)
 
     def needs(self, time: int | None, now: int | None) -> Callable[[str | None, int], bool] | None:
         """Tells, by key and time, the baskets that a round is about to close without. None if none is."""
@@ -167,9 +174,8 @@ class TimeTrigger:
         chain = self._chain(time, now)
         keys = (key for key in self._stirred if key in self._windows and self._own_end(key, chain))
         before = {key: self._windows.states[key].time - self._rules.grace for key in keys}
-        for_all = (
-            chain - self._wait if self.last_end is not None and self._next_end <= chain - self._wait else 0
-        )
+        watermark = chain - self._wait
+        for_all = watermark if self.last_end is not None and self._next_end <= watermark else 0
         return (lambda key, time: time < max(for_all, before.get(key, 0))) if for_all or before else None
 
     def due(self, time: int | None, now: int | None) -> list[Due]:
@@ -187,7 +193,7 @@ class TimeTrigger:
             # Every window is empty, so skip to the next one that holds a basket.
             upcoming = [windows.states[key].closed for key in windows if windows.states[key].closed >= end]
             upcoming += [span[0] for span in self._spans_ahead(list(windows))]
-            self._close_up_to(max(end, _end_at_or_before(self._rules, min([watermark, *upcoming]))))
+            self._close_up_to(max(end, self._rules.end_up_to(min([watermark, *upcoming]))))
         return [due for key in sorted(self._stirred, key=str) if (due := self._close_early(key, chain))]
 
     def _chain(self, time: int, now: int | None) -> int:
@@ -224,7 +230,7 @@ class TimeTrigger:
             if rules.group_by == "store":
                 own = windows.states[key].time - rules.grace
                 upcoming = min([own, chain, *(span[0] for span in self._spans_ahead([key]))])
-                windows.note_closed(key, max(end, _end_at_or_before(rules, upcoming)))
+                windows.note_closed(key, max(end, rules.end_up_to(upcoming)))
         state = windows.states.get(key, _NO_STATE)
         if state.time - rules.grace < rules.end_after(max(self.last_end or 0, state.closed)):
             self._stirred.discard(key)
@@ -250,7 +256,3 @@ class TimeTrigger:
         # A shop that was shut in every earlier season gives nothing to compare with.
         has_baseline = bool(snapshot.baseline if rules.season else stretches)
         return Due(key, WindowBounds(start, end, full), snapshot, has_baseline, late)
-
-
-def _end_at_or_before(rules: WindowRules, time: int) -> int:
-    return rules.end_before(rules.end_after(time))

@@ -196,9 +196,6 @@ class GuardedWatermark(Watermark):
         self.clock.trust_latest(1)
         return self._release_all()
 
-    def move_to(self, time: int) -> None:
-        self.clock.move_to(time)
-
     def _vote(self, row: Row, now: int | None, limit: int) -> bool:
         """Count the basket's time as evidence, and return whether it is near enough to go on."""
         clock, votes, name, time = self.clock, self._votes, row.store or row.key or "", row.time

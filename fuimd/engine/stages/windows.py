@@ -61,9 +61,7 @@ class KeyedWindows:
         self._lost_until, self._gap_until = state.lost_until or 0, state.gap_until
         for name, saved in details["group"].items():
             self.states[name or None] = own = copy(saved)
-            if (
-                not self._is_timed
-            ):  # The changelog's oldest chunks hold only some of the baskets of their time.
+            if not self._is_timed:  # The oldest chunks hold only some of the baskets of their time.
                 own.first = max(own.first, own.added + state.kept_from)
             own.partitions = saved.partitions.copy()
             if own.partitions or own.showing:

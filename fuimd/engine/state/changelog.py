@@ -98,10 +98,8 @@ class Changelog:
         del self._replaced
         for _, data in sorted(chunks.items()):
             chunk = self.opened(Chunk.decode(data))
-            wanted = (
-                chunk.positions
-                >= column([max(floor(key), 0) for key in (*chunk.keys.values, None)])[chunk.keys.codes]
-            )
+            floors = column([max(floor(key), 0) for key in (*chunk.keys.values, None)])
+            wanted = chunk.positions >= floors[chunk.keys.codes]
             if len(sales):
                 places = among(sales, chunk.sales)
                 wanted &= (places < 0) | (chunk.serials >= serials[places])
@@ -188,9 +186,8 @@ class Changelog:
             reach[chunk.revised.rows] = np.maximum(reach[chunk.revised.rows], chunk.revised.keeps)
         np.maximum.at(last, chunk.keys.codes, reach)
         holds = [*zip([*chunk.keys.values, None], last.tolist(), strict=True)]
-        holds += (
-            [each for row in rows for each in self._retracted.get(row.sale, ())] if self._retracted else []
-        )
+        if self._retracted:
+            holds += [each for row in rows for each in self._retracted.get(row.sale, ())]
         # Time windows slide together, so they hold chunks as one.
         furthest = {
             None if self._rules.window.timed else key: at for key, at in sorted(holds, key=lambda e: e[1])

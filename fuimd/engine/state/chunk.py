@@ -1,7 +1,7 @@
 """A chunk: rows in columns, as they were accepted. It is the changelog's format."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import msgspec
@@ -75,19 +75,13 @@ class Chunk(Batch, kw_only=True, omit_defaults=True):
             [self.lines] * len(self), range(len(self)), self.partitions.tolist(), self.offsets.tolist(),
         ))  # fmt: skip
         for row, position in zip(rows, self.positions.tolist(), strict=True):
-            row.position, row.outcome = (
-                None if position == NOWHERE else position,
-                None if row.size else "empty",
-            )
-        for number, revision, cancelled, keep in self.revisions():
-            rows[number].revision, rows[number].cancelled, rows[number].keep = revision, cancelled, keep
+            row.position = None if position == NOWHERE else position
+            row.outcome = None if row.size else "empty"
+        if own := self.revised:
+            fields = zip(own.revisions, map(bool, own.cancelled.tolist()), own.keeps.tolist(), strict=True)
+            for number, each in zip(own.rows.tolist(), fields, strict=True):
+                rows[number].revision, rows[number].cancelled, rows[number].keep = each
         return rows
-
-    def revisions(self) -> Iterator[tuple[int, int | float | None, bool, int]]:
-        """Each with its row's number, whether it cancels, and until where it is remembered."""
-        if each := self.revised:
-            cancelled = each.cancelled.astype(np.bool_).tolist()
-            yield from zip(each.rows.tolist(), each.revisions, cancelled, each.keeps.tolist(), strict=True)
 
     def encode(self) -> bytes:
         """A byte with the version, then MessagePack under Zstandard."""
