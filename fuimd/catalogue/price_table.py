@@ -10,10 +10,9 @@ import numpy as np
 
 from fuimd.files.cells.labels import ids, labels
 from fuimd.files.cells.numbers import read_numbers
-from fuimd.files.formats.encoding import is_utf8
-from fuimd.files.formats.source import Source
+from fuimd.files.formats.source import Source, is_utf8
 from fuimd.files.grid import Column
-from fuimd.files.input_file import InputFile
+from fuimd.files.inputs import InputFile
 from fuimd.files.left_out import rows
 from fuimd.files.roles import Roles, assign_roles, describe, listed
 from fuimd.files.vocabulary import CATALOGUE

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fuimd.files.formats.arrow_tables import frame_grid
+from fuimd.files.sales.columns import Needs
 from fuimd.files.sales.line_table import sales_table
-from fuimd.files.sales.needed_columns import Needs
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import FuimdError

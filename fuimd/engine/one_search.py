@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from fuimd.catalogue.membership_file import load_membership
 from fuimd.cluster.connection import Cluster
-from fuimd.cluster.reading.batches import Progress
-from fuimd.cluster.reading.held_table import HeldTable
+from fuimd.cluster.reading.held_table import HeldTable, Progress
 from fuimd.cluster.reading.worker_files import on_workers
 from fuimd.cluster.shipping import Shipping
 from fuimd.files import Sales

@@ -7,7 +7,8 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from fuimd.files.grid import Agreement, Caution
-from fuimd.files.left_out import kinds, rows
+from fuimd.files.left_out import rows
+from fuimd.files.left_out.reasons import DISCOUNT, PAYMENT
 from fuimd.files.sales.sale_rows import NOT_WANTED
 from fuimd.files.vocabulary import KINDS, STATUS_STEMS
 from fuimd.model.basket import BasketTable
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 _NOTABLE_SHARE = 0.05
 # The reasons that take sales away, and what changes each. The others drop what only repeats the sales.
 _REMEDIES = {
-    **dict.fromkeys(KINDS.keys() - {kinds.PAYMENT, kinds.DISCOUNT, rows.TOTAL}, "--column kind= keeps them"),
+    **dict.fromkeys(KINDS.keys() - {PAYMENT, DISCOUNT, rows.TOTAL}, "--column kind= keeps them"),
     **dict.fromkeys(STATUS_STEMS, "--column status= keeps them"),
     rows.NO_BASKET: "--column basket=NAME takes another column",
     rows.NO_ITEM: "--column item=NAME takes another column",

@@ -10,7 +10,7 @@ import pytest
 from pyarrow import parquet
 
 import fuimd
-from fuimd.cluster.reading import batches, held_table
+from fuimd.cluster.reading import held_table
 from tests.cluster.conftest import kill_workers, wait_for_new_workers, wait_until_freed
 
 READ_HERE = "the sales are read here"
@@ -19,7 +19,7 @@ OPTIONS = {"min_utility": "1%", "min_baskets": 2, "max_length": 3, "together": 2
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr("fuimd.cluster.reading.folder.BASKETS_PER_MATCHING", 200)
+    monkeypatch.setattr("fuimd.cluster.reading.worker_files.BASKETS_PER_MATCHING", 200)
     monkeypatch.setattr("fuimd.cluster.reading.parquet.PART_ROWS", 500)
     monkeypatch.setattr(held_table, "PART_LINES", 500)
 
@@ -144,13 +144,13 @@ def test_what_workers_cannot_read_is_sent_to_them(both, tmp_path, monkeypatch):
 
     check(folder, "--membership fit", membership="fit")
     check(folder / "0.csv", "only several files")
-    seen = batches.SharedFile.of
+    seen = held_table.SharedFile.of
     for change, reason in (
         ({"path": str(tmp_path / "unmounted")}, "cannot see"),
         ({"size": 1}, "another file"),
     ):
         monkeypatch.setattr(
-            batches.SharedFile, "of", lambda name, change=change: seen(name)._replace(**change)
+            held_table.SharedFile, "of", lambda name, change=change: seen(name)._replace(**change)
         )
         check(folder, reason)
 

@@ -11,15 +11,22 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from fuimd.cluster.reading.batches import Batch, ReadHereError, SharedFile, Steps, runs_of
-from fuimd.cluster.reading.held_table import HeldTable, metadata_of
+from fuimd.cluster.reading.held_table import (
+    Batch,
+    HeldTable,
+    ReadHereError,
+    SharedFile,
+    Steps,
+    metadata_of,
+    runs_of,
+)
 from fuimd.files.cells.labels import ids
+from fuimd.files.combine import hashes
 from fuimd.files.formats.arrow_tables import frame_grid
 from fuimd.files.grid import Caution, ColumnGrid, Grid
-from fuimd.files.overlap import hashes
 from fuimd.files.roles import describe
+from fuimd.files.sales.columns import Needs, read_sales_columns
 from fuimd.files.sales.line_table import sales_table
-from fuimd.files.sales.needed_columns import Needs, read_sales_columns
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
 from fuimd.settings.schema import Settings

@@ -1,25 +1,42 @@
-"""The times of a file's rows, from a date column, a time column or both."""
+"""Reads the times of a file's rows, from a date column, a time column or both."""
 
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Self
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fuimd.files.cells.date_text import ORDERS, read_day, read_iso, split_clock
-from fuimd.files.cells.labels import clean_label
+from fuimd.files.cells.labels import clean_label, without_accents
 from fuimd.files.cells.numbers import MISSING
-from fuimd.files.grid import Column
+from fuimd.files.grid import Column, column_of
 from fuimd.files.roles import plain_name
 from fuimd.files.row_groups import Integers, Mask, Times
+from fuimd.files.vocabulary import MONTHS
 from fuimd.messages.standard import from_epoch
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
-from fuimd.model.units import DAY, MAX_TIME, MINUTE, NO_TIME, SECOND
+from fuimd.model.units import DAY, HOUR, MAX_TIME, MINUTE, NO_TIME, SECOND
 from fuimd.settings.schema import Settings
 
+ORDERS = ("dmy", "mdy", "ymd")
+_EPOCH = datetime(1970, 1, 1)
+_MILLISECOND = timedelta(milliseconds=1)
+# Hours ahead of UTC. Abbreviations with several meanings, such as IST, are left out.
+_ZONES = {
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3,
+    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+    "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11,
+}  # fmt: skip
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s*(?:([ap])\.?m\.?)?\s*"
+    rf"({'|'.join(_ZONES)})?\s*(?:([-+])([01]?\d):?([0-5]\d)?)?$",
+    re.ASCII,
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_DATE_FIELD = re.compile(r"(\d+)(?:st|nd|rd|th|t$)?|([a-z]+)|[^-/., 年月日]", re.ASCII)
 _NUMBER = re.compile(r"\d{1,19}(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:\.0|t?(\d\d)(\d\d)(\d\d)?(z?))?", re.ASCII)
 _UNIFORM = [re.compile(rf"(?:\d{{4}}-\d\d-\d\d[ T]\d\d:\d\d:\d\d{zone}\n)++", re.ASCII) for zone in ("", "Z")]
@@ -31,6 +48,85 @@ _SERIAL_OF_1970, _LAST_SERIAL = 25_569, 73_050
 _LEAST_EPOCH = 1e8
 _UNSTATED = np.iinfo(np.int64).min
 _QUARTER_HOUR = 15 * MINUTE
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
+_FROM_CLOCK = re.compile(r"[ T,]+\d\d?:.*")
+
+
+class Clock(NamedTuple):
+    time: int
+    """Milliseconds since midnight."""
+    offset: int | None
+    """Milliseconds ahead of UTC, where the text says."""
+
+
+def read_iso(text: str) -> tuple[int, int | None] | None:
+    """Return the wall-clock milliseconds since 1970 and the offset of an ISO 8601 text."""
+    if text[4:5] != "-" or text[10:11] not in ("", " ", "T") or text[13:14] not in ("", ":"):
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    offset = moment.utcoffset()
+    if offset is None:
+        return (moment - _EPOCH) // _MILLISECOND, None
+    return (moment.replace(tzinfo=None) - _EPOCH) // _MILLISECOND, offset // _MILLISECOND
+
+
+def split_clock(text: str) -> tuple[str, Clock | None]:
+    """Part a text into its date and the time of day at its end. Raises ValueError."""
+    match = _CLOCK.search(text)
+    if match is None:
+        return text, None
+    hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
+    if hour > (12 if match[5] else 24) or minute > 59 or second > 60:
+        raise ValueError(text)
+    if match[5]:
+        hour = hour % 12 + 12 * (match[5] == "p")
+    time = hour * HOUR + minute * MINUTE + second * SECOND + int((match[4] or "").ljust(3, "0")[:3])
+    offset = _ZONES[match[6]] * HOUR if match[6] else None
+    if match[7]:
+        offset = (int(match[8]) * HOUR + int(match[9] or 0) * MINUTE) * (-1 if match[7] == "-" else 1)
+    return text[: match.start()].strip(), Clock(time, offset)
+
+
+@lru_cache(maxsize=4096)
+def read_day(text: str) -> dict[str, int]:
+    """The day's start in milliseconds since 1970, under each order of its fields that fits."""
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)t?", text):
+        text = "-".join(compact.groups())
+    found = _DATE_FIELD.findall(_WEEKDAY.sub("", without_accents(text)))
+    fields = [number or word for number, word in found if word not in ("at", "de", "a", "um", "om")]
+    if len(fields) != 3 or not all(fields):
+        return {}
+    numbers = [field for field in fields if field.isdigit()]
+    if len(numbers) == 3 and len(numbers[0]) != 4:
+        days = {order: _day(*(numbers[order.index(part)] for part in "ymd")) for order in ORDERS}
+        return {order: day for order, day in days.items() if day is not None}
+    if len(numbers) == 2:
+        word = next(filter(str.isalpha, fields))
+        months = _months(word)
+        year, day_of_month = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        numbers = [year, *months, day_of_month]
+    day = _day(*numbers) if len(numbers) == 3 else None
+    return {} if day is None else dict.fromkeys(ORDERS, day)
+
+
+def _months(word: str) -> list[str]:
+    """The months whose name in some language starts so: "jui" is June or July."""
+    return [
+        str(number) for number, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names)
+    ]
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    try:
+        return (date(century + int(year), int(month), int(day)) - _EPOCH.date()).days * DAY
+    except ValueError:
+        return None
 
 
 @dataclass
@@ -231,3 +327,23 @@ def _zone_offsets(wall: Times, zone: tzinfo) -> Times:
     moments = (datetime(1970, 1, 1) + timedelta(minutes=15 * quarter) for quarter in quarters.tolist())
     seconds = [(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments]
     return np.array(seconds, np.int64)[positions] * SECOND
+
+
+def day_range(dates: Column, settings: Settings) -> tuple[str, str] | None:
+    """The days as the file writes them, in ISO form; None if they cannot be read beyond doubt."""
+    starts = dates.load_starts(10) if dates.load_starts else None
+    values = starts if starts and all(map(_ISO_DAY.match, starts)) else dates.values
+    first, last = min(values, default="") or min(filter(None, values), default=""), max(values, default="")
+    if _ISO_DAY.match(first) and _ISO_DAY.match(last):
+        return first[:10], last[:10]
+    if first.isdigit() and last.isdigit() and len(first) == len(last):
+        values = [first, last]
+    days = set(_FROM_CLOCK.sub("", "\n".join(values)).split("\n"))
+    try:
+        moments = read_moments(column_of(dates.name, sorted(days), str), None, settings)
+    except InputError:
+        return None
+    if len(moments.under) > 1 or not moments.has_dates or not moments.known.any():
+        return None
+    numbers = next(iter(moments.under.values()))[moments.known] // DAY
+    return str(np.datetime64(int(numbers.min()), "D")), str(np.datetime64(int(numbers.max()), "D"))

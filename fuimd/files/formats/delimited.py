@@ -9,9 +9,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from fuimd.files.formats.encoding import to_utf8
 from fuimd.files.formats.header import TOP_ROWS, Layout, find_layout
-from fuimd.files.formats.source import Source
+from fuimd.files.formats.source import Source, to_utf8
 from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, column_of
 from fuimd.files.roles import Vocabulary
 from fuimd.model.errors import InputError, SettingsError
@@ -85,7 +84,7 @@ class DelimitedGrid:
 
     def read(self, indexes: list[int]) -> list[Column]:
         if len(self._data) >= ARROW_FROM_BYTES and self._delimiter != " " and not self._is_wrapped:
-            from fuimd.files.formats.arrow_csv import read_regular
+            from fuimd.files.formats.arrow_tables import read_regular
 
             name, first_line = self.name, self._lines_above + 1
             columns = read_regular(

@@ -8,8 +8,7 @@ from itertools import chain, islice
 
 import msgspec
 
-from fuimd.files.formats.encoding import preview, utf8_blocks
-from fuimd.files.formats.source import Source
+from fuimd.files.formats.source import Source, preview, utf8_blocks
 from fuimd.files.grid import Grid, RowGrid
 from fuimd.model.errors import InputError
 from fuimd.settings.schema import Settings

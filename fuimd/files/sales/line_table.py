@@ -4,21 +4,19 @@ from collections import Counter
 
 import numpy as np
 
-from fuimd.files.cells.dates import read_moments
-from fuimd.files.cells.day_range import day_range
+from fuimd.files.cells.dates import day_range, read_moments
 from fuimd.files.cells.labels import labels, twins
 from fuimd.files.grid import Column, ColumnGrid, Grid
 from fuimd.files.left_out import rows
 from fuimd.files.money.amounts import line_amounts
-from fuimd.files.money.reading import DISCOUNT_ROLES, MONEY_ROLES, read_figures
+from fuimd.files.money.figures import DISCOUNT_ROLES, MONEY_ROLES, read_figures
 from fuimd.files.row_groups import Codes, Floats, Integers, Times, code_count, compact, pair_keys, run_starts
 from fuimd.files.sales.basket_key import BasketKey
-from fuimd.files.sales.needed_columns import Needs, SaleColumns, read_sales_columns
+from fuimd.files.sales.checks import Reconciliation, column_warnings, fee_warnings
+from fuimd.files.sales.columns import Needs, SaleColumns, read_sales_columns
 from fuimd.files.sales.netting import Lines, net, time_order
-from fuimd.files.sales.reconciling import Reconciliation
 from fuimd.files.sales.sale_rows import NOT_WANTED, SaleRows
-from fuimd.files.sales.warnings import column_warnings, fee_warnings
-from fuimd.files.shapes.cell_lists import ROW_NUMBER
+from fuimd.files.shapes.lists import ROW_NUMBER
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.text import quoted

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fuimd.files.formats.encoding import is_utf8
-from fuimd.files.sales.needed_columns import Needs
+from fuimd.files.formats.source import is_utf8
+from fuimd.files.sales.columns import Needs
 from fuimd.files.sales.netting import time_order
 from fuimd.messages.assembly import assembled
 from fuimd.messages.decoder import MessageDecoder

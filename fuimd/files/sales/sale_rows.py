@@ -7,13 +7,21 @@ import numpy as np
 
 from fuimd.files.grid import Column
 from fuimd.files.left_out import rows
-from fuimd.files.left_out.kinds import DISCOUNT, drop_by_kind, refund_rows
-from fuimd.files.left_out.named_rows import drop_by_name
-from fuimd.files.left_out.orders import Orders
-from fuimd.files.left_out.statuses import CANCELLED, FLAG_REASONS, VOIDED, counted_statuses, drop_by_status
-from fuimd.files.money.reading import MONEY_ROLES
+from fuimd.files.left_out.reasons import (
+    CANCELLED,
+    DISCOUNT,
+    FLAG_REASONS,
+    VOIDED,
+    counted_statuses,
+    drop_by_kind,
+    drop_by_name,
+    drop_by_status,
+    refund_rows,
+)
+from fuimd.files.left_out.rows import Orders
+from fuimd.files.money.figures import MONEY_ROLES
 from fuimd.files.row_groups import Floats, Mask
-from fuimd.files.sales.needed_columns import SaleColumns
+from fuimd.files.sales.columns import SaleColumns
 from fuimd.model.errors import InputError
 
 NOT_WANTED = "ruled out by --where"

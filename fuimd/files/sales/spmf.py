@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from fuimd.files.formats.encoding import to_utf8
-from fuimd.files.formats.source import Source
+from fuimd.files.formats.source import Source, to_utf8
 from fuimd.files.grid import column_of
-from fuimd.files.sales.needed_columns import Needs
+from fuimd.files.sales.columns import Needs
 from fuimd.files.sales.netting import Lines, net
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import Catalogue

@@ -12,7 +12,7 @@ from fuimd.files.grid import Caution, Column, ColumnGrid, Grid, column_of
 from fuimd.files.left_out.rows import repeats, total_rows
 from fuimd.files.roles import listed
 from fuimd.files.row_groups import Integers
-from fuimd.files.shapes.cell_lists import are_bracketed, lines_of, look_like_lists, row_numbers, split_cells
+from fuimd.files.shapes.lists import are_bracketed, lines_of, look_like_lists, row_numbers, split_cells
 from fuimd.files.vocabulary import NO, OTHER_ID_HINTS, SALES, YES
 from fuimd.model.text import quoted
 

@@ -1,23 +1,38 @@
-"""The last step of a reading: its amounts are held against the totals that the file itself states."""
+"""The last step of a reading: the amounts are held against the totals that the file itself states.
 
+Warnings then point to what may still make them wrong, where a name says too little to act on.
+"""
+
+import re
 import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fuimd.files.cells.labels import name_has
+from fuimd.files.cells.labels import labels, name_has
 from fuimd.files.cells.numbers import rough_numbers
 from fuimd.files.grid import Agreement, Caution, Column
-from fuimd.files.money.figures import Figures, close, share, signs_that_add_up
-from fuimd.files.money.reading import DISCOUNT_ROLES, MONEY_ROLES
+from fuimd.files.left_out.reasons import is_refund, is_set, status_reason
+from fuimd.files.money.figures import DISCOUNT_ROLES, MONEY_ROLES, Figures, close, share, signs_that_add_up
 from fuimd.files.row_groups import Floats
+from fuimd.files.sales.choice import Spare
 from fuimd.files.sales.sale_rows import SaleRows
-from fuimd.files.sales.spare import Spare
-from fuimd.files.vocabulary import AFTER_DISCOUNT, BEFORE_TAX, DISCOUNT_HINTS, TOTAL_HINTS
+from fuimd.files.vocabulary import (
+    AFTER_DISCOUNT,
+    BEFORE_TAX,
+    DISCOUNT_HINTS,
+    FEE_HINTS,
+    REVERSAL_HINTS,
+    TOTAL_HINTS,
+)
+from fuimd.model.basket import BasketTable
 from fuimd.model.text import counted, quoted
 
 _CHARGES = ("shipping", "tax", *DISCOUNT_ROLES)
+_FEE = rf"(?i)\b(?:{'|'.join(FEE_HINTS)})\b"
+_MOST_LABELS = 20
+_NOTABLE_SHARE = 0.01
 
 
 class _Finding(NamedTuple):
@@ -172,3 +187,62 @@ class Reconciliation:
                 figures.spread(amounts, figures.once(values)) if figures.is_by_basket(values) else values,
             )
             yield f"{title} as a percentage", amounts * values / 100
+
+
+def column_warnings(columns: list[Column], figures: Figures, amounts: Floats) -> Iterator[str]:
+    """`columns` have no role, and hold the rows that count as sales."""
+    for column in columns:
+        if name_has(column.name, REVERSAL_HINTS):
+            yield from _reversal(column, amounts)
+        elif name_has(column.name, DISCOUNT_HINTS):
+            yield from _discount(column, figures, amounts)
+        else:
+            yield from _status(labels(column), amounts)
+
+
+def _reversal(column: Column, amounts: Floats) -> Iterator[str]:
+    marked = column.where(is_set) & (amounts > 0)
+    # What is filled throughout, as "Return policy" is, marks nothing.
+    if marked.any() and share(marked, amounts > 0) < 0.5:
+        # A 0 that stands once in an order speaks for the blanks below it.
+        usual = max((value.strip() for value in column.values if not is_set(value)), key=len, default="")
+        yield (
+            f"{quoted(column.name)} is set on {counted(int(marked.sum()), 'line')} counted as sold; "
+            f"--where {shlex.quote(f'{column.name}={usual}')} keeps only the others."
+        )
+
+
+def _status(column: Column, amounts: Floats) -> Iterator[str]:
+    for code, value in enumerate(column.values if len(column.values) <= _MOST_LABELS else []):
+        if (status_reason(value) or is_refund(value)) and (
+            count := int(np.count_nonzero((column.codes == code) & (amounts > 0)))
+        ):
+            yield (
+                f"{quoted(column.name)} says {quoted(value)} on {counted(count, 'line')} counted as sold; "
+                f"--where {shlex.quote(f'{column.name}!={value}')} keeps only the others."
+            )
+
+
+def _discount(column: Column, figures: Figures, amounts: Floats) -> Iterator[str]:
+    if figures.given.get("discount") == "" and not figures.given.get("discount_percent"):
+        return
+    rows = np.nan_to_num(rough_numbers(column)) != 0
+    if any(share(close(amounts, listed), rows) > 0.5 for listed in figures.listed):
+        yield (
+            f"{quoted(column.name)} is not taken off. If it is a line's discount, "
+            f"give --column {shlex.quote(f'discount={column.name}')}."
+        )
+
+
+def fee_warnings(table: BasketTable) -> Iterator[str]:
+    """Postage with an id of its own stays an item, and then leads the list by going with everything."""
+    if table.in_units:
+        return
+    sums = np.bincount(table.items.codes, np.maximum(table.amounts, 0))
+    for code in np.flatnonzero(sums > _NOTABLE_SHARE * sums.sum()).tolist():
+        item = table.items.values[code]
+        if re.search(_FEE, name := table.names.get(item, item)):
+            yield (
+                f"{quoted(name)} counts as goods, and is {sums[code] / sums.sum():.0%} of the sales; "
+                f"--exclude {shlex.quote(item)} leaves it out."
+            )
