@@ -1,7 +1,6 @@
 """Sales read together with their item tables, whose key is found by its values where its name misleads."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from fuimd.catalogue.price_table import ItemTable
 from fuimd.files import Sales
 from fuimd.files.cells.labels import labels
 from fuimd.files.inputs import Values
+from fuimd.files.money.figures import MONEY_ROLES
 from fuimd.files.report import require_baskets
 from fuimd.files.roles import plain_name
-from fuimd.files.row_groups import Codes
 from fuimd.files.vocabulary import SALES
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import NO_CATEGORY, NO_PRICE, Catalogue
@@ -20,22 +19,11 @@ from fuimd.model.errors import InputError, SettingsError
 from fuimd.model.text import quoted
 from fuimd.settings.schema import Settings
 
-_NO_ITEM_ROLES = (
-    "basket",
-    "quantity",
-    "unit_price",
-    "amount",
-    "price",
-    "ts",
-    "time",
-    "store",
-    "till",
-    "customer",
-)
+_NO_ITEM_ROLES = (SALES.names.keys() - {"item", "name"}) | {"customer"}
 
 
 def read_sales(sales: Sales, settings: Settings, **wanted: bool) -> tuple[Catalogue, BasketTable]:
-    """Read the sales whole. For `wanted`, see `Needs.of`."""
+    """Read the sales whole. The keywords are those of `Wanted`."""
     tables = open_tables(settings)
 
     def read(source: Sales) -> tuple[Catalogue, BasketTable]:
@@ -48,14 +36,13 @@ def read_sales(sales: Sales, settings: Settings, **wanted: bool) -> tuple[Catalo
     try:
         catalogue, table = read(sales)
     except InputError:
-        if not (better := _matched(sales, tables, settings)):
+        if not (better := _matched(sales, tables)):
             raise
-        catalogue, table = read(better)
     else:
-        if any(_is_stranger(each, catalogue, table) for each in tables) and (
-            better := _matched(sales, tables, settings)
-        ):
-            catalogue, table = read(better)
+        is_mismatched = any(_is_stranger(each, catalogue, table) for each in tables)
+        better = _matched(sales, tables) if is_mismatched else None
+    if better:
+        catalogue, table = read(better)
     for each in tables:
         if len(table) and not catalogue.by_category and each.items.isdisjoint(table.items.values):
             each.notes.append(
@@ -74,10 +61,6 @@ def _is_stranger(items: ItemTable, catalogue: Catalogue, table: BasketTable) -> 
     return 2 * known < table.left_out[NO_PRICE] + table.left_out[NO_CATEGORY] + sold.total()
 
 
-def _counts(values: list[str], codes: Codes) -> Counter[str]:
-    return Counter(dict(zip(values, np.bincount(codes, minlength=len(values)).tolist(), strict=True)))
-
-
 def _best_key(table: ItemTable, sold: Counter[str], settings: Settings) -> tuple[float, int]:
     """The share of the sold lines that the table's best column holds, and that column."""
     is_named = settings.item_key and table.key is not None
@@ -90,21 +73,19 @@ def _best_key(table: ItemTable, sold: Counter[str], settings: Settings) -> tuple
     return shares.get(best, 0), best
 
 
-def _matched(sales: Sales, tables: list[ItemTable], settings: Settings) -> Sales | None:
+def _matched(sales: Sales, tables: list[ItemTable]) -> Sales | None:
     """Key each table by its column of the sales' items. Return the sales to read again, if that helps."""
     if not tables:
         return None
-    unpriced = replace(
-        settings, column=settings.column | dict.fromkeys(("unit_price", "amount", "price"), "")
-    )
+    settings, unpriced = sales.settings, sales.with_columns(dict.fromkeys(MONEY_ROLES, ""))
     try:
-        sold = sales.using(unpriced).table(Catalogue(), need_amounts=False).lines_by_item()
+        sold = unpriced.table(Catalogue(), need_amounts=False).lines_by_item()
     except InputError:
         sold = Counter()
     can_choose = "item" not in settings.column and _best_key(tables[0], sold, settings)[0] < 0.5
     if can_choose and (column := _item_column(sales, tables[0], settings)):
         name, sold = column
-        sales = sales.using(replace(settings, column=settings.column | {"item": name}))
+        sales = sales.with_columns({"item": name})
     keys = [(table, *_best_key(table, sold, settings)) for table in tables]
     for table, share, key in keys:
         if share > 0:
@@ -120,17 +101,13 @@ def _item_column(sales: Sales, table: ItemTable, settings: Settings) -> tuple[st
             return None
         candidates = SALES.candidates(grid.header)
         taken = {index for role in _NO_ITEM_ROLES for index in candidates[role]}
-        columns = list(
-            map(
-                labels,
-                grid.read([index for index, name in enumerate(grid.header) if name and index not in taken]),
-            )
-        )
+        columns = grid.read([index for index, name in enumerate(grid.header) if name and index not in taken])
     except InputError:
         return None
     found = []
-    for column in columns:
-        sold = _counts(column.values, column.codes)
+    for column in map(labels, columns):
+        counts = np.bincount(column.codes, minlength=len(column.values)).tolist()
+        sold = Counter(dict(zip(column.values, counts, strict=True)))
         share, key = _best_key(table, sold, settings)
         same_name = plain_name(column.name) == plain_name(table.grid.header[key])
         # Small numbers match by chance: a line's own number, or any count beside a known item column.

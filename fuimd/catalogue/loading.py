@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fuimd.model.catalogue import Catalogue
@@ -48,18 +47,14 @@ def open_tables(settings: Settings) -> list["ItemTable"]:
 
 
 def catalogue_of(tables: list["ItemTable"], settings: Settings) -> Catalogue:
-    """--catalogue's names and categories stand in place of those in --prices."""
-    whole = Catalogue(
-        excluded=frozenset(map(tidy, settings.exclude)), by_category=settings.level == "category"
-    )
+    """Read the tables into one catalogue. The names and categories of --catalogue win over --prices'."""
+    prices, names, categories = None, dict[str, str](), dict[str, str]()
     for part in (table.read() for table in tables):
-        whole = replace(
-            whole,
-            prices=whole.prices or part.prices,
-            names=whole.names | part.names,
-            categories=whole.categories | part.categories,
-        )
-    return whole
+        prices = prices or part.prices
+        names |= part.names
+        categories |= part.categories
+    excluded = frozenset(map(tidy, settings.exclude))
+    return Catalogue(prices, names, categories, excluded, by_category=settings.level == "category")
 
 
 def log_notes(tables: list["ItemTable"]) -> None:

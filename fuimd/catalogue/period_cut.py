@@ -5,10 +5,11 @@ from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fuimd.display.sentences import money, units
-from fuimd.files.report import day_of
+from fuimd.files.report import dated, days_of
+from fuimd.files.row_groups import Mask
+from fuimd.files.sales.netting import take_texts
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.errors import InputError
 from fuimd.model.period import Period
@@ -29,11 +30,10 @@ def within(
     is_earlier, is_later = is_timed & (times < period.start), times >= period.end
     is_inside = is_timed & ~is_earlier & ~is_later
 
-    def days(chosen: NDArray[np.bool_]) -> str:
-        first, last = (day_of(int(each), zone) for each in (times[chosen].min(), times[chosen].max()))
-        return f"on {first}" if first == last else f"from {first} to {last}"
+    def days(chosen: Mask) -> str:
+        return dated(*days_of(times[chosen], zone))
 
-    def worth(chosen: NDArray[np.bool_]) -> str:
+    def worth(chosen: Mask) -> str:
         total = float(np.maximum(table.amounts, 0)[np.repeat(chosen, np.diff(table.starts))].sum())
         amount = f"with {units(round(total, 3))} units" if table.in_units else f"worth {money(total)}"
         return counted(int(chosen.sum()), "basket") + ("" if np.isnan(total) else f" {amount}")
@@ -53,17 +53,16 @@ def within(
     return _chosen(table, is_inside | is_earlier & with_baseline)
 
 
-def _chosen(table: BasketTable, keep: NDArray[np.bool_]) -> BasketTable:
+def _chosen(table: BasketTable, keep: Mask) -> BasketTable:
     def cut(column: TextColumn | None) -> TextColumn | None:
         return column and TextColumn(column.codes[keep], column.values)
 
     lengths = np.diff(table.starts)
     lines = np.repeat(keep, lengths)
-    used, codes = np.unique(table.items.codes[lines], return_inverse=True)
     return replace(
         table,
         starts=np.append(0, np.cumsum(lengths[keep])),
-        items=TextColumn(codes.astype(np.int32), [table.items.values[code] for code in used.tolist()]),
+        items=take_texts(table.items, lines),
         quantities=table.quantities[lines],
         amounts=table.amounts[lines],
         times=None if table.times is None else table.times[keep],

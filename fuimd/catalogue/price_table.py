@@ -1,6 +1,5 @@
 """A table of items with their prices, names or categories."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from math import isnan
@@ -19,7 +18,6 @@ from fuimd.files.vocabulary import CATALOGUE
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
 from fuimd.model.text import counted, quoted
-from fuimd.model.units import MAX_AMOUNT
 from fuimd.settings.schema import Settings
 
 Value = TypeVar("Value", str, float)
@@ -33,11 +31,11 @@ class ItemTable:
         # The file options describe the sales. Of those, a price table borrows only what it cannot tell.
         encoding = settings.encoding if settings.encoding and not is_utf8(source.read()) else None
         own = replace(settings, column={}, input_format=None, delimiter=None, sheet=None, encoding=encoding)
-        self.grid = InputFile(source, own).grid(CATALOGUE)
+        self.grid = InputFile.of(source, own).grid(CATALOGUE)
         self.key: int | None = None
         """The column of the items, where its name does not tell."""
         self.notes: list[str] = []
-        """Whatever was not plain in the last read."""
+        """What the last read chose or left out, in sentences for the user."""
         self.items: set[str] = set()
         self._decimal = settings.decimal
         self._with_prices = with_prices
@@ -51,26 +49,18 @@ class ItemTable:
         items = columns["item"]
         self.items = set(items.values)
         prices = self._prices(items, columns["price"]) if "price" in columns else None
-        names = (
-            dict(zip(_texts(items), _texts(labels(columns["name"])), strict=True))
-            if "name" in columns
-            else {}
-        )
+        names = zip(items.texts(), labels(columns["name"]).texts(), strict=True) if "name" in columns else ()
         categories = {}
         if "category" in columns:
             column = labels(columns["category"])
-            categories = _by_item(items, column, [text or None for text in _texts(column)])
-        return Catalogue(prices, {item: name for item, name in names.items() if name}, categories)
+            categories = _by_item(items, column, [text or None for text in column.texts()])
+        return Catalogue(prices, {item: name for item, name in dict(names).items() if name}, categories)
 
     def _prices(self, items: Column, column: Column) -> dict[str, float]:
-        numbers, _ = read_numbers(
-            {"price": column}, {"price": MAX_AMOUNT}, self._decimal, self.grid.comma_separated
-        )
-        prices = _by_item(
-            items, column, [None if isnan(price) else price for price in numbers["price"].tolist()]
-        )
+        numbers = read_numbers({"price": column}, self._decimal, self.grid.comma_separated, [])["price"]
+        prices = _by_item(items, column, [None if isnan(price) else price for price in numbers.tolist()])
         if not prices:
-            raise InputError(f"{self.grid.name}: the column {quoted(column.name)} has no values")
+            raise InputError(f"{self.grid.name}: the column {column.title} has no values")
         if unpriced := len(items.values) - len(prices):
             self.notes.append(f"No price for {counted(unpriced, 'item')}, whose lines will be left out.")
         return prices
@@ -99,7 +89,8 @@ class ItemTable:
         if unused and (lacks_prices or not set(rivals).isdisjoint(unused)):
             prices = " There is no price column, so the sales' own amounts count." * lacks_prices
             others = listed([grid.header[index] for index in unused])
-            self.notes.append(f"Columns: {describe(roles, grid.header)}; not used: {others}.{prices}")
+            mapping = ", ".join(f"{role}={describe(each, grid.header)}" for role, each in roles.items())
+            self.notes.append(f"Columns: {mapping}; not used: {others}.{prices}")
         return roles
 
     @cached_property
@@ -118,25 +109,20 @@ class ItemTable:
 def _item_rows(name: str, columns: dict[str, Column], notes: list[str]) -> dict[str, Column]:
     items = columns["item"] = ids(columns["item"])
     others = [column for role, column in columns.items() if role != "item"]
-    left_out: Counter[str] = Counter()
-    sieve = rows.Sieve(len(items.codes), left_out)
+    sieve = rows.Sieve(len(items.codes))
     no_item = rows.rows_equal(items, "")
     sieve.kept &= ~no_item | np.logical_or.reduce([column.where(str.strip) for column in others])
     sieve.drop(no_item, rows.NO_ITEM)
     sieve.drop(rows.rows_equal(items, items.name) & rows.rows_equal(others[0], others[0].name), rows.HEADER)
     if not sieve.kept.any():
         raise InputError(f"{name} lists no items")
-    notes += [f"Left out {counted(count, 'row')}: {reason}." for reason, count in left_out.items()]
-    return sieve.apply(columns)
-
-
-def _texts(column: Column) -> list[str]:
-    return [column.values[code] for code in column.codes.tolist()]
+    notes += [f"Left out {counted(count, 'row')}: {reason}." for reason, count in sieve.counts().items()]
+    return {role: column.take(np.flatnonzero(sieve.kept)) for role, column in columns.items()}
 
 
 def _by_item(items: Column, column: Column, values: list[Value | None]) -> dict[str, Value]:
     found: dict[str, Value] = {}
-    for row, (item, value) in enumerate(zip(_texts(items), values, strict=True)):
+    for row, (item, value) in enumerate(zip(items.texts(), values, strict=True)):
         if value is not None and found.setdefault(item, value) != value:
             raise column.fault(row, f"contradicts {quoted(found[item])}, given above for {quoted(item)}")
     return found

@@ -77,7 +77,7 @@ def _only_what_is_printed(settings: Settings, lists: tuple[str, ...]) -> Setting
 
 
 def _load_kernels() -> None:
-    """Load all that the search needs, while pyarrow and numpy read the file without the interpreter's lock."""
+    """Load the search, while pyarrow and numpy read the file without the interpreter's lock."""
     import fuimd.engine.one_search  # noqa: F401
     from fuimd.engine.warm import warm_up_miner
 

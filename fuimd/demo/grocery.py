@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fuimd.files.formats.arrow_tables import frame_grid
-from fuimd.files.sales.columns import Needs
+from fuimd.files.sales.columns import Wanted
 from fuimd.files.sales.line_table import sales_table
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
@@ -21,8 +21,8 @@ CREDIT = "Data: The Complete Journey by 84.51°, offered for research and educat
 
 def grocery_table() -> BasketTable:
     """The baskets of 2017 by product type, in time order."""
-    needs = Needs(times=True, time_order=True, ids=True)
-    return sales_table(frame_grid(grocery_lines()), Settings(), Catalogue(), needs)
+    wanted = Wanted(need_times=True, in_time_order=True, with_ids=True)
+    return sales_table(frame_grid(grocery_lines()), Settings(), Catalogue(), wanted)
 
 
 def grocery_lines(item: str = "product_type") -> pa.Table:

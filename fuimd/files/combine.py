@@ -10,15 +10,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from fuimd.files.grid import Caution
 from fuimd.files.left_out.reasons import CANCELLED
-from fuimd.files.row_groups import Integers, Mask, Times, compact, run_starts
-from fuimd.files.sales.netting import Lines, net, time_order
+from fuimd.files.row_groups import Integers, Mask, Times, run_starts
+from fuimd.files.sales.netting import Lines, net, take_texts, time_order
 from fuimd.model.basket import Basket, BasketTable, TextColumn
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
@@ -35,7 +34,7 @@ REPEATED = "in another file too"
 
 
 class Heads(NamedTuple):
-    """A row per basket that has an id, in rising order."""
+    """What files are compared by. There is a row for each basket that has an id, in rising order."""
 
     basket: Numbers
     id: Hashes
@@ -67,6 +66,8 @@ class Heads(NamedTuple):
 
 
 class Evidence(NamedTuple):
+    """For each pair of files, how many baskets match, and how many of those have the same lines."""
+
     matches: Counter[FilePair]
     alike: Counter[FilePair]
     seams: list[tuple[int, FilePair, bool]]
@@ -94,12 +95,9 @@ class Matches:
         self._pairs: list[FilePair] = [divmod(each, len(starts)) for each in pairs.tolist()]
 
     def evidence(self) -> Evidence:
-        matches, alike = (
-            Counter(
-                dict(zip(self._pairs, np.bincount(each, minlength=len(self._pairs)).tolist(), strict=True))
-            )
-            for each in (self._pair_of, self._pair_of[self._alike])
-        )
+        matches, alike = Counter[FilePair](), Counter[FilePair]()
+        for counter, pairs in ((matches, self._pair_of), (alike, self._pair_of[self._alike])):
+            counter.update(dict(zip(self._pairs, np.bincount(pairs).tolist(), strict=False)))
         seams = [
             (int(self._later[row]), self._pairs[self._pair_of[row]], bool(self._has_clock[row]))
             for row in np.flatnonzero(self._later == self._earlier + 1)
@@ -107,7 +105,7 @@ class Matches:
         return Evidence(matches, alike, seams)
 
     def repeated(self, verdict: "Verdict") -> Numbers:
-        """The baskets that a later file holds too. That one has the last word."""
+        """Return the baskets that a later file holds too, since that file has the last word."""
         return self._earlier[self._is_repeat(verdict) & ~np.isin(self._later, list(verdict.leaders))]
 
     def reused(self, verdict: "Verdict") -> int:
@@ -121,6 +119,8 @@ class Matches:
 
 
 class Verdict(NamedTuple):
+    """Which pairs of files overlap, and which baskets were cut in two."""
+
     overlapping: set[FilePair]
     leaders: dict[int, int]
     """Where a file was cut within an order, the basket that the next file's first one continues."""
@@ -163,7 +163,7 @@ def _paired(keys: Hashes, files: NDArray[np.intp]) -> tuple[NDArray[np.intp], ND
 
 
 def hashes(texts: Collection[str]) -> Hashes:
-    """They are the same in every process."""
+    """Hash each text, to the same number in every process."""
     each = (xxh3_64_intdigest(text.encode(errors="surrogatepass")) for text in texts)
     return np.fromiter(each, np.uint64, len(texts))
 
@@ -177,13 +177,15 @@ def _mixed(values: Hashes) -> Hashes:
 
 @dataclass
 class FileMetadata:
+    """What several files say besides their baskets. It is small, and adds up from file to file."""
+
     sizes: list[int] = field(default_factory=list)
     """Each file's number of baskets."""
     notes: dict[str, list[str]] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     withdrawn: set[str] = field(default_factory=set)
-    _ends: list[list[Basket]] = field(default_factory=list)
-    _unnamed_in_ends: list[set[str]] = field(default_factory=list)
+    _ends: list[BasketTable] = field(default_factory=list)
+    """Each file's first and last basket."""
     _kinds: dict[bool, str] = field(default_factory=dict)
     _named: set[tuple[str, str]] = field(default_factory=set)
     _days: list[str] = field(default_factory=list)
@@ -194,22 +196,11 @@ class FileMetadata:
     def of(cls, tables: Mapping[str, BasketTable]) -> Self:
         metadata = cls()
         for name, table in tables.items():
-            ends = [_basket(table, 0), _basket(table, len(table) - 1)] if len(table) else []
-            metadata.add(
-                cls(
-                    [len(table)],
-                    {name: table.notes},
-                    table.names,
-                    table.withdrawn,
-                    [ends],
-                    [{item for each in ends for item in each.items if item not in table.names}],
-                    {table.in_units: name} if len(table) else {},
-                    set(table.names.items()),
-                    list(table.days or ()),
-                    table.left_out,
-                    table.worth_left_out,
-                )
-            )
+            kinds = {table.in_units: name} if len(table) else {}
+            own = cls([len(table)], {name: table.notes}, table.names, table.withdrawn, [_ends(table)], kinds)
+            own._named, own._days = set(table.names.items()), list(table.days or ())
+            own.leave_out(table.left_out, table.worth_left_out)
+            metadata.add(own)
         return metadata
 
     def add(self, later: Self) -> None:
@@ -218,7 +209,6 @@ class FileMetadata:
         self.names |= later.names
         self.withdrawn |= later.withdrawn
         self._ends += later._ends
-        self._unnamed_in_ends += later._unnamed_in_ends
         self._kinds |= later._kinds
         self._named |= later._named
         self._days += later._days
@@ -247,24 +237,16 @@ class FileMetadata:
         return {name: items[0] for name, items in ids.items() if len(items) == 1}
 
     def ends(self, id_of: Mapping[str, str]) -> list[list[Basket]]:
-        """Each file's first and last basket."""
-        return [
-            [
-                msgspec.structs.replace(
-                    each, items=[id_of.get(item, item) if item in unnamed else item for item in each.items]
-                )
-                for each in ends
-            ]
-            for ends, unnamed in zip(self._ends, self._unnamed_in_ends, strict=True)
-        ]
+        return [list(each) for each in with_ids_for_names(self._ends, id_of)]
 
     def describe(self, table: BasketTable) -> None:
-        """Put them on the table of all the files."""
+        """Put the metadata on the table of all the files."""
         table.in_units = True in self._kinds
         table.days = (min(self._days), max(self._days)) if self._days else None
         table.names, table.left_out, table.worth_left_out = self.names, self._left_out, self._worth
 
-    def told(self, repeated: int, reused: int) -> list[str]:
+    def notes_for(self, repeated: int, reused: int) -> list[str]:
+        """Return the notes of the whole, given how many baskets were repeated, and how many reused an id."""
         twice = f"; {counted(repeated, 'basket')} stood in several, counted once" * bool(repeated)
         again = f"Ids come again in other files, for different baskets ({reused:,}). All of those count."
         return [
@@ -294,14 +276,19 @@ class FileMetadata:
         return notes if len(notes) <= _MOST_NOTES + 1 else notes[:_MOST_NOTES] + more
 
 
-def _basket(table: BasketTable, row: int) -> Basket:
-    lines = slice(table.starts[row], table.starts[row + 1])
-    items = [table.items.values[code] for code in table.items.codes[lines].tolist()]
-    return Basket(items, table.quantities[lines].tolist(), table.amounts[lines].tolist())
+def _ends(table: BasketTable) -> BasketTable:
+    baskets = []
+    for row in (0, len(table) - 1) if len(table) else ():
+        lines = slice(table.starts[row], table.starts[row + 1])
+        items = [table.items.values[code] for code in table.items.codes[lines].tolist()]
+        baskets.append(Basket(items, table.quantities[lines].tolist(), table.amounts[lines].tolist()))
+    ends = BasketTable.from_baskets(baskets)
+    ends.names = {item: table.names[item] for item in ends.items.values if item in table.names}
+    return ends
 
 
 class Changes(NamedTuple):
-    """What other files change in some. Baskets go by their numbers among all the files."""
+    """What each file must change for the sake of the others. Baskets go by their numbers in all the files."""
 
     repeated: Numbers
     withdrawn: set[str]
@@ -311,11 +298,11 @@ class Changes(NamedTuple):
 
 
 def combine(tables: Mapping[str, BasketTable], *, in_time_order: bool = False) -> BasketTable:
-    """`tables` holds each file's under its name, oldest first. An order that several hold counts once."""
+    """Join the files' tables, which stand under their names, oldest first. An order counts only once."""
     metadata = FileMetadata.of(tables)
     metadata.check_units()
     id_of, starts = metadata.ids_for_names(), metadata.starts()
-    parts, ends = with_ids_for_names(list(tables.values()), id_of), metadata.ends(id_of)
+    parts, ends = with_ids_for_names(tables.values(), id_of), metadata.ends(id_of)
     matches = Matches(heads_of(parts, 0), starts)
     verdict = Verdict.of([matches.evidence()], metadata.sizes, ends)
     repeated, reused = matches.repeated(verdict), matches.reused(verdict)
@@ -323,21 +310,16 @@ def combine(tables: Mapping[str, BasketTable], *, in_time_order: bool = False) -
     table = settled(parts, 0, changes, in_time_order=in_time_order)
     metadata.leave_out(table.left_out, table.worth_left_out)
     metadata.describe(table)
-    table.notes = metadata.told(len(repeated), reused)
+    table.notes = metadata.notes_for(len(repeated), reused)
     return table
 
 
-def with_ids_for_names(parts: list[BasketTable], id_of: Mapping[str, str]) -> list[BasketTable]:
-    return [
-        replace(
-            part,
-            items=TextColumn(
-                part.items.codes,
-                [item if item in part.names else id_of.get(item, item) for item in part.items.values],
-            ),
-        )
-        for part in parts
-    ]
+def with_ids_for_names(parts: Iterable[BasketTable], id_of: Mapping[str, str]) -> list[BasketTable]:
+    renamed = []
+    for part in parts:
+        items = [item if item in part.names else id_of.get(item, item) for item in part.items.values]
+        renamed.append(replace(part, items=TextColumn(part.items.codes, items)))
+    return renamed
 
 
 def heads_of(parts: list[BasketTable], first: int) -> Heads:
@@ -352,7 +334,7 @@ def tails_of(verdict: Verdict, starts: Numbers, ends: list[list[Basket]]) -> dic
 
 
 def settled(parts: list[BasketTable], first: int, changes: Changes, *, in_time_order: bool) -> BasketTable:
-    """Neighbouring files as one table, with the lines that this leaves out. They start at basket `first`."""
+    """Apply the changes to neighbouring files, which start at basket `first`, and make one table of them."""
     numbers = first + np.arange(sum(map(len, parts)))
     repeated = np.isin(numbers, changes.repeated)
     withdrawn = ~repeated & np.concatenate([_has_id(part, changes.withdrawn) for part in parts])
@@ -378,9 +360,8 @@ def settled(parts: list[BasketTable], first: int, changes: Changes, *, in_time_o
     table, kept_ranks = net(lines if stays.all() else lines.take(np.repeat(stays, sizes)), Catalogue(), {})
     kept = order[kept_ranks]
     table.times = None if whole.times is None else whole.times[kept]
-    table.ids, table.stores, table.groups = (
-        _take(each, kept) for each in (whole.ids, whole.stores, whole.groups)
-    )
+    columns = whole.ids, whole.stores, whole.groups
+    table.ids, table.stores, table.groups = (each and take_texts(each, kept) for each in columns)
     sizes = sizes[: len(numbers)]
     cancelled = np.flatnonzero(np.repeat(withdrawn, sizes))
     table.left_out += Counter({REPEATED: int(sizes[repeated].sum()), CANCELLED: len(cancelled)})
@@ -414,20 +395,9 @@ def _end_to_end(parts: list[BasketTable]) -> BasketTable:
 
 def _texts(columns: Sequence[TextColumn | None], sizes: list[int]) -> TextColumn:
     code_of: dict[str, int] = {}
-    codes = [
-        np.array([*(code_of.setdefault(value, len(code_of)) for value in column.values), -1], np.int32)[
-            column.codes
-        ]
-        if column
-        else np.full(size, -1, np.int32)
-        for column, size in zip(columns, sizes, strict=True)
-    ]
+    codes = []
+    for column, size in zip(columns, sizes, strict=True):
+        column = column or TextColumn(np.full(size, -1, np.int32), [])
+        numbers = [code_of.setdefault(value, len(code_of)) for value in column.values]
+        codes.append(np.array([*numbers, -1], np.int32)[column.codes])
     return TextColumn(np.concatenate(codes), list(code_of))
-
-
-def _take(column: TextColumn | None, rows: Integers) -> TextColumn | None:
-    if column is None:
-        return None
-    codes = column.codes[rows]
-    codes[codes >= 0], used = compact(codes[codes >= 0], len(column.values))
-    return TextColumn(codes, [column.values[code] for code in used])

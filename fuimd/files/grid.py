@@ -1,10 +1,10 @@
 """Rows and columns of cells, whichever format they came from."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
 
 HEAD_ROWS = 200
+Place = Callable[[int], str]
+"""Names the file and the line of a row, for a message."""
 
 
 class StoredNumber(str):
@@ -34,12 +36,17 @@ class Column:
     name: str
     codes: Codes
     load_values: Callable[[], list[str]]
-    place: Callable[[int], str]
-    """Names the file and the line of a row."""
+    place: Place
     is_distinct: bool = False
     """Whether no value can stand twice. In typed cells, 7 and "7" differ yet read alike."""
     load_starts: Callable[[int], list[str] | None] | None = None
     """A quick way to the distinct first characters of the values, where the format has one."""
+    is_digits: bool = False
+    """Whether every value is known to be digits alone. Such ids are clean, and need never become strings."""
+
+    @property
+    def title(self) -> str:
+        return quoted(self.name)
 
     @cached_property
     def values(self) -> list[str]:
@@ -64,18 +71,24 @@ class Column:
     def take(self, rows: Integers) -> Self:
         """Keep these rows, and only the values that they hold."""
         codes, kept = compact(self.codes[rows], code_count(self.codes))
-        return type(self)(
-            self.name,
-            codes,
-            lambda: [self.values[code] for code in kept],
-            lambda row: self.place(int(rows[row])),
-            self.is_distinct,
+        return replace(
+            self,
+            codes=codes,
+            load_values=lambda: [self.values[code] for code in kept],
+            place=lambda row: self.place(int(rows[row])),
+            load_starts=None,
         )
 
     def recoded(self, texts: list[str]) -> Self:
         """Replace each value by its counterpart in `texts`, merging those that become equal."""
         merged = column_of(self.name, texts, self.place)
         return type(self)(self.name, merged.codes[self.codes], merged.load_values, self.place, True)
+
+    def patched(self, rows: Mask, codes: Codes | int, more: list[str]) -> Self:
+        """Give the marked rows other codes, which index this column's values and then `more`."""
+        values = self.values + more
+        merged = replace(self, codes=np.where(rows, codes, self.codes)).recoded(values)
+        return merged.take(np.arange(len(rows)))
 
     def fault(self, row: int, problem: str) -> InputError:
         return InputError(
@@ -86,63 +99,57 @@ class Column:
         return self.fault(int(np.argmax(self.codes == code)), problem)
 
 
-class Grid(Protocol):
-    name: str
-    header: list[str]
-    """The columns' names; their numbers where the file has no header."""
-    notes: list[str]
-    comma_separated: bool
+class Grid:
+    """Columns under a header. Each format has a subclass, which loads the columns that are asked for."""
 
-    def read(self, indexes: list[int]) -> list[Column]: ...
+    is_reshaped = False
+    """Whether the rows are lines that were made from a row per basket."""
 
-    def head(self) -> list[Column]:
-        """The first rows of every column, without the cost of the rest."""
+    def __init__(self, name: str, header: list[str], notes: list[str], comma_separated: bool = False) -> None:
+        """A file without a header has its columns' numbers for names."""
+        self.name, self.header, self.notes, self.comma_separated = name, header, notes, comma_separated
+        self._columns: dict[int, Column] = {}
 
+    @staticmethod
+    def of(name: str, columns: list[Column], notes: list[str], comma_separated: bool) -> "Grid":
+        grid = Grid(name, [column.name for column in columns], notes, comma_separated)
+        grid._columns = dict(enumerate(columns))
+        return grid
 
-@dataclass
-class RowGrid:
-    """Rows of Python values."""
-
-    name: str
-    header: list[str]
-    rows: Sequence[Sequence[object]]
-    place: Callable[[int], str]
-    notes: list[str] = field(default_factory=list)
-    comma_separated: bool = False
-
-    def read(self, indexes: list[int]) -> list[Column]:
-        return [
-            column_of(self.header[each], [row[each] for row in self.rows], self.place) for each in indexes
-        ]
-
-    def head(self) -> list[Column]:
-        return replace(self, rows=self.rows[:HEAD_ROWS]).read(list(range(len(self.header))))
-
-
-class LoadedGrid:
-    """Columns that are read already."""
-
-    def __init__(
-        self, name: str, columns: list[Column], notes: list[str], comma_separated: bool = False
-    ) -> None:
-        self.name = name
-        self.header = [column.name for column in columns]
-        self.notes = notes
-        self.comma_separated = comma_separated
-        self._columns = columns
-
-    def read(self, indexes: list[int]) -> list[Column]:
+    def read(self, indexes: Sequence[int] | None = None) -> list[Column]:
+        """Return these columns, or all. A load passes over the whole file, so ask for many at a time."""
+        indexes = range(len(self.header)) if indexes is None else indexes
+        if unread := sorted(set(indexes) - self._columns.keys()):
+            self._columns.update(zip(unread, self._load(unread), strict=True))
         return [self._columns[index] for index in indexes]
 
+    def _load(self, indexes: list[int]) -> list[Column]:
+        raise NotImplementedError
+
     def head(self) -> list[Column]:
-        return [column.take(np.arange(len(column.codes[:HEAD_ROWS]))) for column in self._columns]
+        """Return the first rows of every column, without the cost of the rest."""
+        return [column.take(np.arange(len(column.codes[:HEAD_ROWS]))) for column in self.read()]
 
 
-class ColumnGrid(LoadedGrid):
-    """Lines that were made from a row per basket."""
+class RowGrid(Grid):
+    """A grid of rows that are Python values already."""
+
+    def __init__(self, name: str, header: list[str], rows: Sequence[Sequence[object]], place: Place) -> None:
+        super().__init__(name, header, [])
+        self._rows, self._place = rows, place
+
+    def _load(self, indexes: list[int]) -> list[Column]:
+        return [column_of(self.header[i], [row[i] for row in self._rows], self._place) for i in indexes]
+
+    def head(self) -> list[Column]:
+        return RowGrid(self.name, self.header, self._rows[:HEAD_ROWS], self._place).read()
 
 
-def column_of(name: str, cells: Iterable[object], place: Callable[[int], str]) -> Column:
+def counting_from(first: int, prefix: str) -> Place:
+    return lambda row: f"{prefix} {first + row}"
+
+
+def column_of(name: str, cells: Iterable[object], place: Place) -> Column:
     code_of: dict[object, int] = {}
     codes = np.array([code_of.setdefault(cell, len(code_of)) for cell in cells], np.int32)
     return Column(name, codes, lambda: list(map(cell_text, code_of)), place)

@@ -1,4 +1,7 @@
-"""Sales from one file, from several, or from Python's own values, behind one interface."""
+"""Sales from one file, from several, or from Python's own values, behind one interface.
+
+Most runs read one CSV file, so the other readers are imported only when they are needed.
+"""
 
 import logging
 import os
@@ -6,20 +9,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Self
 
-from fuimd.files.combine import combine
 from fuimd.files.formats.delimited import DelimitedGrid
-from fuimd.files.formats.json_lines import read_messages, record_grid
 from fuimd.files.formats.source import Source, preview
-from fuimd.files.formats.workbook import WORKBOOK_MARKS, workbook_grid
 from fuimd.files.grid import Grid
 from fuimd.files.roles import Vocabulary, listed
-from fuimd.files.sales.columns import Needs
+from fuimd.files.sales.columns import Wanted
 from fuimd.files.sales.line_table import sales_table
 from fuimd.files.sales.spmf import SPMF_START, spmf_table
 from fuimd.files.shapes.lists import TOP_BYTES, holds_basket_lists, lists_grid, text_lists_grid
-from fuimd.files.shapes.related import join_related
 from fuimd.files.shapes.wide import items_across
 from fuimd.files.vocabulary import SALES
 from fuimd.model.basket import BasketTable
@@ -33,79 +32,105 @@ _JSON_START = re.compile(r'[\s\[]*+\{\s*+(?:["}]|\Z)|\s*+\[[\s\]]*+\Z')
 _JSON_LINE = re.compile(r'^\{ ?"[^"\n]{1,100}" ?:', re.MULTILINE)
 log = logging.getLogger(__name__)
 
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DATA_FILE = re.compile(
     r"\.(?:csv|tsv|txt|dat|spmf|jsonl?|ndjson|parquet|pq|xls[xmb]?|ods|gz)$", re.IGNORECASE
 )
 
 
-class InputFile:
+@dataclass(frozen=True)
+class Sales:
+    """Any source of sales, and the settings that it is read with."""
+
+    name: str
+    settings: Settings
+    is_messages: bool
+
+    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable:
+        """Read the sales into netted baskets, with the catalogue applied. The keywords are `Wanted`'s."""
+        return self.read(catalogue, Wanted(**wanted))
+
+    def read(self, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
+        raise NotImplementedError
+
+    def sales_grid(self) -> Grid | None:
+        """Return the rows and columns, unless the format has none. Of several files, they are the first's."""
+        raise NotImplementedError
+
+    def with_columns(self, roles: Mapping[str, str]) -> Self:
+        """Return the same sales, to be read as if --column gave these roles too."""
+        return replace(self, settings=replace(self.settings, column={**self.settings.column, **roles}))
+
+
+@dataclass(frozen=True)
+class InputFile(Sales):
     """A file or standard input. A pipe's messages can be read only once."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self.name = source.name
-        self._source = source
-        self.settings = settings
-        self._format = settings.input_format or _detect_format(source, settings)
+    source: Source
+    format: str
 
-    @property
-    def is_messages(self) -> bool:
-        return self._format == "jsonl"
+    @classmethod
+    def of(cls, source: Source, settings: Settings) -> Self:
+        found = settings.input_format or _detect_format(source, settings)
+        return cls(source.name, settings, found == "jsonl", source, found)
 
     def messages(self) -> Iterator[tuple[int, bytes]]:
         """Stream the line number and UTF-8 bytes of each message of a JSON Lines file."""
+        from fuimd.files.formats.json_lines import read_messages
+
         if not self.is_messages:
             raise InputError(f"{self.name} is not JSON Lines")
-        refuse_conditions(self.name, self.settings)
-        return read_messages(self._source, self.settings)
+        _refuse_conditions(self.name, self.settings)
+        return read_messages(self.source, self.settings)
 
-    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable:
-        """Read the file into netted baskets, with the catalogue applied. For `wanted`, see `Needs.of`."""
-        needs = Needs.of(**wanted)
-        if self._format in ("jsonl", "spmf"):
-            refuse_conditions(self.name, self.settings)
+    def read(self, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
         try:
             if self.is_messages:
-                # The decoders are slow to import, and a table does without them.
-                from fuimd.files.sales.message_table import message_table
-
-                return message_table(self.name, self.messages(), self.settings, catalogue, needs)
+                return _message_table(self.name, [self], catalogue, wanted)
             if grid := self.sales_grid():
-                return sales_table(grid, self.settings, catalogue, needs)
-            return spmf_table(self._source, self.settings, catalogue, needs)
+                return sales_table(grid, self.settings, catalogue, wanted)
+            _refuse_conditions(self.name, self.settings)
+            return spmf_table(self.source, self.settings, catalogue, wanted)
         except MemoryError:
             raise InputError(f"{self.name} does not fit in memory; split it") from None
 
-    def using(self, settings: Settings) -> "InputFile":
-        return InputFile(self._source, settings)
-
     def sales_grid(self) -> Grid | None:
-        """The sales as rows and columns, unless the format has none."""
-        if self._format in ("jsonl", "spmf"):
+        if self.format in ("jsonl", "spmf"):
             return None
         grid, given = self.grid(SALES), self.settings.column
         if isinstance(grid, DelimitedGrid):
             if not given.get("item") and (wide := grid.widened()) and (lines := items_across(wide)):
                 return lines
             is_table = given.get("basket") or given.get("item") or SALES.fits(grid.header, given)
-            if self._format == "baskets" or (not is_table and holds_basket_lists(grid.text(TOP_BYTES))):
+            if self.format == "baskets" or (not is_table and holds_basket_lists(grid.text(TOP_BYTES))):
                 return text_lists_grid(self.name, grid.text(), self.settings.delimiter, grid.encoding_notes)
         return grid
 
     def grid(self, vocabulary: Vocabulary) -> Grid:
         """The file as rows and columns, under the header that the vocabulary recognises."""
-        if self._format == "parquet":
-            # pyarrow is slow to import, and small text files do without it.
+        if self.format == "parquet":
             from fuimd.files.formats.arrow_tables import parquet_grid
 
-            return parquet_grid(self._source)
-        if self._format == "xlsx":
-            return workbook_grid(self._source, self.settings, vocabulary)
+            return parquet_grid(self.source)
+        if self.format == "xlsx":
+            from fuimd.files.formats.workbook import workbook_grid
+
+            return workbook_grid(self.source, self.settings, vocabulary)
         if self.is_messages:
+            from fuimd.files.formats.json_lines import record_grid
+
             return record_grid(self.name, self.messages())
-        return DelimitedGrid(self._source, self.settings, vocabulary)
+        return DelimitedGrid(self.source, self.settings, vocabulary)
 
 
-def refuse_conditions(name: str, settings: Settings) -> None:
+def _message_table(name: str, files: list[InputFile], catalogue: Catalogue, wanted: Wanted) -> BasketTable:
+    from fuimd.files.sales.message_table import message_table
+
+    streams = ((file.name, file.messages()) for file in files)
+    return message_table(name, streams, files[0].settings, catalogue, wanted)
+
+
+def _refuse_conditions(name: str, settings: Settings) -> None:
     if settings.where:
         raise InputError(f"{name} has no columns for --where to test")
 
@@ -113,7 +138,7 @@ def refuse_conditions(name: str, settings: Settings) -> None:
 def _detect_format(source: Source, settings: Settings) -> str:
     if source.head.startswith(b"PAR1") and b"\0" in source.head:
         return "parquet"
-    if source.head.startswith(WORKBOOK_MARKS):
+    if source.head.startswith(_WORKBOOK_MARKS):
         return "xlsx"
     text = preview(source.head, settings.encoding)
     if _JSON_START.match(text) or _JSON_LINE.search(text):
@@ -124,32 +149,15 @@ def _detect_format(source: Source, settings: Settings) -> str:
     return "jsonl" if named_json and ("{" in text or not re.search("[,;\t]", text)) else "csv"
 
 
-class Sales(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def is_messages(self) -> bool: ...
-
-    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable: ...
-
-    def sales_grid(self) -> Grid | None:
-        """The rows and columns, if there are any; of several files, the first's."""
-
-    def using(self, settings: Settings) -> "Sales":
-        """The same sales, read with other settings."""
-
-
 @dataclass(frozen=True)
-class InputFiles:
+class InputFiles(Sales):
     """Several files, read as one."""
 
-    name: str
-    files: list[InputFile]
+    opened: list[InputFile]
 
     @property
-    def is_messages(self) -> bool:
-        return all(file.is_messages for file in self.files)
+    def files(self) -> list[InputFile]:
+        return [replace(file, settings=self.settings) for file in self.opened]
 
     def messages(self) -> Iterator[tuple[int, bytes]]:
         """Stream the files' messages in turn. Their lines are numbered on, as if they were one file."""
@@ -160,17 +168,15 @@ class InputFiles:
                 yield (number := before + line), message
             before = number
 
-    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable:
-        if self.is_messages:
-            return self._message_table(catalogue, Needs.of(**wanted))
-        # Ids and times show which orders two files both hold.
-        asked, in_order = wanted | {"with_ids": True}, wanted.get("in_time_order", False)
-        tables = ((file.name, file.table(catalogue, **asked)) for file in self.files)
-        return self.or_joined(lambda: combine(dict(tables), in_time_order=in_order), catalogue, wanted)
+    def read(self, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
+        if self.is_messages:  # They are one stream, since a basket may be revised in a later file.
+            return _message_table(self.name, self.files, catalogue, wanted)
+        wanted = wanted._replace(with_ids=True)  # Ids and times show which orders two files both hold.
+        tables = ((file.name, file.read(catalogue, wanted)) for file in self.files)
+        return self.or_joined(lambda: _combined(dict(tables), wanted), catalogue, wanted)
 
-    def or_joined(self, read: Callable[[], BasketTable], catalogue: Catalogue, wanted: Any) -> BasketTable:
+    def or_joined(self, read: Callable[[], BasketTable], catalogue: Catalogue, wanted: Wanted) -> BasketTable:
         """Files that cannot each be read, or whose columns differ, may be the tables of one database."""
-        settings, needs = self.files[0].settings, Needs.of(**wanted | {"with_ids": True})
         try:
             table = read()
             if not any(": Columns: " in note for note in table.notes) or not (grids := self._related()):
@@ -178,57 +184,37 @@ class InputFiles:
         except InputError:
             if not (grids := self._related()):
                 raise
-        tables = {grid.name: sales_table(grid, settings, catalogue, needs) for grid in grids}
-        return combine(tables, in_time_order=needs.time_order) if len(tables) > 1 else tables[grids[0].name]
+        tables = {grid.name: sales_table(grid, self.settings, catalogue, wanted) for grid in grids}
+        return _combined(tables, wanted) if len(tables) > 1 else tables[grids[0].name]
 
     def _related(self) -> list[Grid]:
+        from fuimd.files.shapes.related import join_related
+
         grids = [grid for file in self.files if (grid := file.sales_grid())]
-        return join_related(grids, self.files[0].settings.column) if len(grids) == len(self.files) else []
-
-    def _message_table(self, catalogue: Catalogue, needs: Needs) -> BasketTable:
-        """Messages are one stream, since a basket may be revised in a later file."""
-        from fuimd.files.sales.message_table import message_table
-
-        current = self.files[0]
-
-        def messages() -> Iterator[tuple[int, bytes]]:
-            nonlocal current
-            for current in self.files:
-                yield from current.messages()
-
-        try:
-            return message_table(self.name, messages(), current.settings, catalogue, needs)
-        except InputError as error:
-            raise InputError(str(error).replace(f"{self.name}, line", f"{current.name}, line", 1)) from None
+        return join_related(grids, self.settings.column) if len(grids) == len(self.opened) else []
 
     def sales_grid(self) -> Grid | None:
         return self.files[0].sales_grid()
 
-    def using(self, settings: Settings) -> "InputFiles":
-        return replace(self, files=[file.using(settings) for file in self.files])
+
+def _combined(tables: dict[str, BasketTable], wanted: Wanted) -> BasketTable:
+    from fuimd.files.combine import combine
+
+    return combine(tables, in_time_order=wanted.in_time_order)
 
 
 @dataclass(frozen=True)
-class Values:
+class Values(Sales):
     """A data frame, or a list of baskets that are lists of items or dicts shaped like messages."""
 
     values: Any
-    settings: Settings
-    name: str = "the input"
 
-    @property
-    def is_messages(self) -> bool:
-        if not isinstance(self.values, list):
-            return False
-        first = self.values[0] if self.values else {}
-        return isinstance(first, Mapping | str | bytes) or not isinstance(first, Iterable)
-
-    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable:
+    def read(self, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
         if grid := self.sales_grid():
-            return sales_table(grid, self.settings, catalogue, Needs.of(**wanted))
+            return sales_table(grid, self.settings, catalogue, wanted)
         from fuimd.files.sales.message_table import table_from_dicts
 
-        refuse_conditions("a list of dicts", self.settings)
+        _refuse_conditions("a list of dicts", self.settings)
         return table_from_dicts(self.values, self.settings, catalogue)
 
     def sales_grid(self) -> Grid | None:
@@ -238,36 +224,27 @@ class Values:
 
         return frame_grid(self.values)
 
-    def using(self, settings: Settings) -> "Values":
-        return replace(self, settings=settings)
-
 
 def open_input(path: str, settings: Settings) -> InputFile:
     """Open a file, or standard input for "-". Compression and format are told from the content."""
-    return InputFile(Source(path), settings)
+    return InputFile.of(Source(path), settings)
 
 
 def open_inputs(paths: Sequence[str], settings: Settings) -> InputFile | InputFiles:
     """Open files and folders as one input."""
-    files = [open_input(path, settings) for path in file_paths(paths, settings)]
-    if len(files) == 1:
-        return files[0]
-    return InputFiles(
-        paths[0] if len(paths) == 1 else f"{paths[0]} and {counted(len(files) - 1, 'other file')}", files
-    )
-
-
-def file_paths(paths: Sequence[str], settings: Settings) -> list[str]:
-    """The paths, each once, with each folder replaced by its data files."""
     found: dict[str, str] = {}
     for path in paths:
         for each in _files_in(path, settings) if os.path.isdir(path) else [path]:
-            found.setdefault(os.path.realpath(each), each)
-    return list(found.values())
+            found.setdefault(os.path.realpath(each), each)  # A file that is named twice is read once.
+    files = [open_input(path, settings) for path in found.values()]
+    if len(files) == 1:
+        return files[0]
+    name = paths[0] if len(paths) == 1 else f"{paths[0]} and {counted(len(files) - 1, 'other file')}"
+    return InputFiles(name, settings, all(file.is_messages for file in files), files)
 
 
 def _files_in(folder: str, settings: Settings) -> list[str]:
-    """In the order of their names, with 2 before 10. The item tables may lie among the sales."""
+    """List a folder's data files by name, with 2 before 10, and without the tables of items."""
     tables = {os.path.realpath(path) for path in (settings.prices, settings.catalogue) if path}
     paths = [
         str(path)
@@ -285,14 +262,16 @@ def _files_in(folder: str, settings: Settings) -> list[str]:
 
 
 def sales_in(baskets: Any, settings: Settings) -> Sales:
-    """Whatever `fuimd.mine` is given."""
+    """Open whatever `fuimd.mine` is given."""
     if isinstance(baskets, str | os.PathLike):
         return open_inputs([os.fspath(baskets)], settings)
     if hasattr(baskets, "columns"):
-        return Values(baskets, settings, "the data frame")
+        return Values("the data frame", settings, False, baskets)
     if not isinstance(baskets, Iterable) or isinstance(baskets, Mapping | bytes):
         raise InputError(f"expected a path, a DataFrame or a list of baskets, got {type(baskets).__name__}")
     values = list(baskets)
     if values and all(isinstance(each, str | os.PathLike) for each in values):
         return open_inputs(list(map(os.fspath, values)), settings)
-    return Values(values, settings)
+    first = values[0] if values else {}
+    is_messages = isinstance(first, Mapping | str | bytes) or not isinstance(first, Iterable)
+    return Values("the input", settings, is_messages, values)

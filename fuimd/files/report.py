@@ -9,6 +9,7 @@ import numpy as np
 from fuimd.files.grid import Agreement, Caution
 from fuimd.files.left_out import rows
 from fuimd.files.left_out.reasons import DISCOUNT, PAYMENT
+from fuimd.files.row_groups import Times
 from fuimd.files.sales.sale_rows import NOT_WANTED
 from fuimd.files.vocabulary import KINDS, STATUS_STEMS
 from fuimd.model.basket import BasketTable
@@ -46,12 +47,18 @@ def report(table: BasketTable, zone: tzinfo) -> None:
     for text in filter(None, [*cautions, loss_warning(table)]):
         log.warning("%s", text)
     total, loss = table.money()
-    log.info(
-        "%s",
-        check_line(len(table), len(table.items.values), _days(table, zone), total, table.in_units)
-        + _negative(loss)
-        + "".join(f" {note}" for note in table.notes if isinstance(note, Agreement)),
-    )
+    if table.in_units:
+        units = f"{total:,.3f}".rstrip("0").rstrip(".")
+        worth = f", with {units} units. There are no prices, so utility is units"
+    else:
+        worth = "" if np.isnan(total) else f", worth {total:,.2f}"
+    dates = f", {dated(*days)}" if (days := table.days or days_of(table.times, zone)) else ""
+    line = [
+        f"Read {counted(len(table), 'basket')} of {counted(len(table.items.values), 'item')}{dates}{worth}."
+    ]
+    if loss < -0.005:
+        line.append(f"Lines with a negative amount come to another {loss:,.2f}.")
+    log.info("%s", " ".join(line + [note for note in table.notes if isinstance(note, Agreement)]))
 
 
 def reasons(left_out: Mapping[str, int]) -> str:
@@ -59,36 +66,20 @@ def reasons(left_out: Mapping[str, int]) -> str:
     return f"{counted(sum(left_out.values()), 'line')}: {each}"
 
 
-def check_line(
-    baskets: int, items: int, days: tuple[str, str] | None, total: float, in_units: bool = False
-) -> str:
-    dates = (
-        "" if days is None else f", on {days[0]}" if days[0] == days[1] else f", from {days[0]} to {days[1]}"
-    )
-    if in_units:
-        units = f"{total:,.3f}".rstrip("0").rstrip(".")
-        worth = f", with {units} units. There are no prices, so utility is units"
-    else:
-        worth = "" if np.isnan(total) else f", worth {total:,.2f}"
-    return f"Read {counted(baskets, 'basket')} of {counted(items, 'item')}{dates}{worth}."
+def dated(*days: str) -> str:
+    return f"on {days[0]}" if days[0] == days[-1] else f"from {days[0]} to {days[-1]}"
 
 
-def _negative(loss: float) -> str:
-    return f" Lines with a negative amount come to another {loss:,.2f}." if loss < -0.005 else ""
-
-
-def _days(table: BasketTable, zone: tzinfo) -> tuple[str, str] | None:
-    if table.days or table.times is None or not len(times := table.times[table.times != NO_TIME]):
-        return table.days
-    return day_of(int(times.min()), zone), day_of(int(times.max()), zone)
-
-
-def day_of(time: int, zone: tzinfo) -> str:
-    return datetime.fromtimestamp(time / SECOND, zone).date().isoformat()
+def days_of(times: Times | None, zone: tzinfo) -> list[str]:
+    """Return the first and the last day of the times, if any is known."""
+    if times is None or not len(times := times[times != NO_TIME]):
+        return []
+    ends = (datetime.fromtimestamp(int(time) / SECOND, zone) for time in (times.min(), times.max()))
+    return [end.date().isoformat() for end in ends]
 
 
 def loss_warning(table: BasketTable) -> str | None:
-    """A sentence if the lines left out were worth much. One of unknown worth counts as an average line."""
+    """Warn if the lines left out were worth much. A line of unknown worth counts as an average one."""
     lost = {reason: count for reason, count in table.left_out.items() if count and reason in _REMEDIES}
     if not lost:
         return None

@@ -170,12 +170,9 @@ def find_column(grid: Grid, wanted: str, option: str) -> int:
     )
 
 
-def describe(roles: Roles, header: list[str]) -> str:
-    """Spell the mapping as --column takes it."""
-    return ", ".join(
-        f"{role}={'+'.join(header[index] or str(index + 1) for index in indexes)}"
-        for role, indexes in roles.items()
-    )
+def describe(indexes: list[int], header: list[str]) -> str:
+    """Spell a role's columns as --column takes them."""
+    return "+".join(header[index] or str(index + 1) for index in indexes)
 
 
 def listed(names: list[str]) -> str:

@@ -1,5 +1,6 @@
 """Grouping rows by integer keys."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -62,13 +63,15 @@ def last_filled(filled: Mask) -> Integers:
     return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
 
 
-def compact(codes: Codes, count: int) -> tuple[Codes, list[int]]:
-    """Renumber without the unused codes. Also return the old code of each new one."""
-    used = np.zeros(count, np.bool_)
+def compact(codes: Codes, count: int) -> tuple[Codes, Sequence[int]]:
+    """Renumber without the unused codes, and return the old code of each new one too. A -1 stays."""
+    used = np.zeros(count + 1, np.bool_)
     used[codes] = True
-    if used.all():
-        return codes, list(range(count))
-    return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.flatnonzero(used).tolist()
+    if used[:-1].all():
+        return codes, range(count)
+    numbers = np.cumsum(used, dtype=np.int32) - 1
+    numbers[-1] = -1
+    return numbers[codes], np.flatnonzero(used[:-1]).tolist()
 
 
 def nearest_filled(groups: Integers, filled: Mask) -> Integers:

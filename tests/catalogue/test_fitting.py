@@ -1,4 +1,3 @@
-import argparse
 import random
 
 import pytest
@@ -6,6 +5,7 @@ import pytest
 from fuimd.catalogue.fitting import fit_membership
 from fuimd.catalogue.membership_file import load_membership
 from fuimd.cli import fit
+from fuimd.cli.main import make_parser
 from fuimd.model.basket import Basket, BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError, SettingsError
@@ -64,10 +64,7 @@ def test_any_name_and_any_quantities_make_a_valid_file(fitted):
 
 
 def run_fit(*words):
-    parser = argparse.ArgumentParser()
-    parser.add_argument("files", nargs="+")
-    fit.add_arguments(parser)
-    return fit.main(parser.parse_args(list(map(str, words))), Settings())
+    return fit.main(make_parser().parse_args(["fit", *map(str, words)]), Settings())
 
 
 def test_the_command_needs_only_quantities(tmp_path, capsys):

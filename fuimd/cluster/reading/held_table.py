@@ -49,7 +49,7 @@ class SharedFile(NamedTuple):
         return cls(name, path, status.st_size, int(status.st_mtime))
 
     def checked_path(self) -> str:
-        """On a worker. A file is read again when a worker is lost, so it must also not have changed."""
+        """Check on a worker that it sees the same file. When a worker is lost, the file is read again."""
         if not os.access(self.path, os.R_OK):
             raise ReadHereError(f"a worker cannot see {self.path}")
         if self.of(self.name, self.path) != self:
@@ -64,7 +64,7 @@ class Batch:
     tables: dict[str, BasketTable]
 
     def __sizeof__(self) -> int:
-        """Dask places and spills by this."""
+        """Estimate the size, by which Dask places and spills a batch."""
         return sum(
             20 * len(each.amounts) + 24 * len(each) + _BYTES_PER_TEXT * len((each.ids or each.items).values)
             for each in self.tables.values()
@@ -84,7 +84,7 @@ class Steps:
         return ClusterTask(self.cluster, function, *arguments)
 
     def results(self, tasks: list[ClusterTask]) -> Iterator[Any]:
-        """In order, and one at a time. It empties the list, so that the workers free each."""
+        """Yield the results in order. The list is emptied meanwhile, so that the workers free each."""
         tasks.reverse()
         while tasks:
             yield tasks.pop().result()
@@ -94,7 +94,7 @@ class Steps:
     def dealt(
         self, function: Callable[..., Any], hands: list[ClusterTask], count: int, *arguments: Any
     ) -> list[ClusterTask]:
-        """Each of `hands` gives `count` things. Call the function on all the firsts, and so on."""
+        """Shuffle: each of `hands` gives `count` pieces, and task n gets the n-th piece of every hand."""
         tasks = []
         for number in range(count):
             pieces = tuple(self.task(getitem, hand, number) for hand in hands)
@@ -110,7 +110,7 @@ def release(tasks: Sequence[ClusterTask]) -> None:
 
 
 def runs_of(sizes: Sequence[int], most: float) -> Iterator[slice]:
-    """Neighbours that come to `most` at most, or else one by itself."""
+    """Cut the sizes into runs that come to `most` at most. A larger size is a run by itself."""
     first = total = 0
     for number, size in enumerate(sizes):
         if number > first and total + size > most:
@@ -137,7 +137,7 @@ class _Figures(NamedTuple):
 
 @dataclass(kw_only=True)
 class HeldTable(BasketTable):
-    """Its columns are empty, but for the items' values and the earliest and latest time."""
+    """Stands for the workers' tables. Here are only the totals, the items, and the first and last time."""
 
     steps: Steps
     pieces: list[_Piece] = field(default_factory=list)
@@ -150,7 +150,7 @@ class HeldTable(BasketTable):
     def of(
         cls, steps: Steps, batches: list[ClusterTask], metadata: FileMetadata, *, counted: bool = False
     ) -> Self:
-        """Each batch has one table. Unless `counted`, what those left out is not among the metadata yet."""
+        """Sum up batches of one table each. With `counted`, the metadata has their left-out lines already."""
         items, times, nothing = ItemIds(), [], np.zeros(0)
         column = TextColumn(np.zeros(0, np.int32), items.names)
         table = cls(np.zeros(1, np.int64), column, nothing, nothing, steps=steps)
@@ -178,12 +178,12 @@ class HeldTable(BasketTable):
         return self.gain, self.loss
 
     def snapshot(self, membership: Membership) -> Snapshot:
-        """Call it once: the workers then hold segments in place of the table."""
+        """Have the workers turn their tables into segments. It frees the tables, so call it only once."""
         cluster, shapes, names = self.steps.cluster, Shapes(membership), self.items.values
         shared, stacks = self.steps.task(Shapes, membership), []
         for pieces in self._parts():
             each = tuple(self.steps.task(_fuzzify, piece.batch, piece.ids, shared) for piece in pieces)
-            stacks.append(ClusterTask(cluster, _stack, each, prefer=cluster.next_worker()))
+            stacks.append(ClusterTask(cluster, Stack, each, prefer=cluster.next_worker()))
             release([*each, *(piece.batch for piece in pieces)])
         sizes = [self.steps.task(_size, each) for each in stacks]
         segments = tuple(
@@ -196,7 +196,7 @@ class HeldTable(BasketTable):
         )
 
     def _parts(self) -> list[list[_Piece]]:
-        """As many for each of the workers' threads, and of like size."""
+        """Group the pieces into parts of like size, equally many for each of the workers' threads."""
         slots = self.steps.cluster.slots() or 1
         count = min(len(self.pieces), slots * -(-self.sold.total() // (slots * PART_LINES)))
         parts: list[list[_Piece]] = [[] for _ in range(count)]
@@ -208,7 +208,7 @@ class HeldTable(BasketTable):
 
 
 def metadata_of(steps: Steps, batches: list[ClusterTask]) -> FileMetadata:
-    """It raises the first file's fault, as a local run does."""
+    """Gather the batches' metadata. This raises the first file's fault, as a local run does."""
     metadata = FileMetadata()
     for each in steps.results([steps.task(_metadata, batch) for batch in batches]):
         metadata.add(each)
@@ -231,10 +231,6 @@ def _figures(batch: Batch) -> _Figures:
 def _fuzzify(batch: Batch, ids: NDArray[np.int32], shapes: Shapes) -> Stack:
     (table,) = batch.tables.values()
     return Stack(segments_of(table, Baskets.placed(*np.zeros((3, len(table)), np.int64)), ids, shapes))
-
-
-def _stack(segments: tuple[Any, ...]) -> Stack:
-    return Stack(segments)
 
 
 def _size(stack: Stack) -> tuple[int, int, tuple[float, float]]:

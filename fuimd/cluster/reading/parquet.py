@@ -23,9 +23,9 @@ from fuimd.cluster.reading.held_table import (
 from fuimd.files.cells.labels import ids
 from fuimd.files.combine import hashes
 from fuimd.files.formats.arrow_tables import frame_grid
-from fuimd.files.grid import Caution, ColumnGrid, Grid
+from fuimd.files.grid import Caution
 from fuimd.files.roles import describe
-from fuimd.files.sales.columns import Needs, read_sales_columns
+from fuimd.files.sales.columns import Wanted, read_sales_columns
 from fuimd.files.sales.line_table import sales_table
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.errors import InputError
@@ -40,12 +40,12 @@ _FINDING = re.compile(r"Found |Basket |Joined lines |The amounts agree |--|.* ar
 class _Terms(NamedTuple):
     file: SharedFile
     settings: Settings
-    needs: Needs
+    wanted: Wanted
 
 
 class _Key(NamedTuple):
     column: int
-    mapping: str
+    spelled: str
 
 
 def row_groups(path: str) -> list[int]:
@@ -58,9 +58,9 @@ def row_groups(path: str) -> list[int]:
 
 
 def read_parquet(
-    steps: Steps, file: SharedFile, settings: Settings, catalogue: Catalogue, wanted: dict[str, bool]
+    steps: Steps, file: SharedFile, settings: Settings, catalogue: Catalogue, wanted: Wanted
 ) -> HeldTable:
-    rows, terms = row_groups(file.path), _Terms(file, settings, Needs.of(**wanted))
+    rows, terms = row_groups(file.path), _Terms(file, settings, wanted)
     count = -(-sum(rows) // PART_ROWS)
     steps.total = 2 * count
     shared = steps.task(Catalogue, *vars(catalogue).values())
@@ -79,7 +79,7 @@ def read_parquet(
 
 
 def _agreed(name: str, parts: list[list[str]]) -> list[str]:
-    """A note whose figures differ is given for one part."""
+    """Merge the parts' notes, which must show the same decisions. Figures that differ are one part's."""
     decisions = [{_FIGURE.sub("", note) for note in notes if not _FINDING.match(note)} for notes in parts]
     # Where a name stands in for an id, the id may be in another part.
     if any(each != decisions[0] for each in decisions) or any("stands in" in each for each in decisions[0]):
@@ -97,12 +97,6 @@ def _agreed(name: str, parts: list[list[str]]) -> list[str]:
     return list(told.values())
 
 
-def _grid(file: SharedFile, table: Any) -> Grid:
-    grid = frame_grid(table)
-    grid.name = file.name
-    return grid
-
-
 def _rows(file: SharedFile, groups: slice) -> Any:
     try:
         with parquet.ParquetFile(file.checked_path()) as opened:
@@ -112,27 +106,24 @@ def _rows(file: SharedFile, groups: slice) -> Any:
 
 
 def _find_key(terms: _Terms, catalogue: Catalogue) -> _Key:
-    grid = _grid(terms.file, _rows(terms.file, slice(0, 1)))
-    sales = read_sales_columns(grid, terms.settings, catalogue, terms.needs)
-    if isinstance(sales.grid, ColumnGrid) or not sales.roles.get("basket"):
+    grid = frame_grid(_rows(terms.file, slice(0, 1)), terms.file.name)
+    sales = read_sales_columns(grid, terms.settings, catalogue, terms.wanted)
+    if sales.grid.is_reshaped or not sales.roles.get("basket"):
         raise ReadHereError(f"{terms.file.name} has no column of receipt numbers to part it by")
-    return _Key(sales.roles["basket"][0], describe({"basket": sales.roles["basket"]}, grid.header))
+    return _Key(sales.roles["basket"][0], describe(sales.roles["basket"], grid.header))
 
 
 def _deal(file: SharedFile, groups: slice, key: _Key, count: int) -> list[bytes]:
     table = _rows(file, groups)
-    receipts = ids(_grid(file, table).read([key.column])[0])
+    receipts = ids(frame_grid(table, file.name).read([key.column])[0])
     if "" in receipts.values and np.count_nonzero(receipts.where(bool)) < len(receipts.values):
         raise ReadHereError(f"{file.name} gives a receipt number only on its basket's first line")
-    shares = (hashes([each.removesuffix(".0") for each in receipts.values]) % np.uint64(count))[
-        receipts.codes
-    ]
+    keys = hashes([each.removesuffix(".0") for each in receipts.values])
+    shares, options = (keys % np.uint64(count))[receipts.codes], pa.ipc.IpcWriteOptions(compression="lz4")
     hands = []
     for number in range(count):
         sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(
-            sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")
-        ) as stream:
+        with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
             stream.write_table(table.filter(shares == number))
         hands.append(sink.getvalue().to_pybytes())
     return hands
@@ -142,7 +133,7 @@ def _read_part(
     pieces: tuple[bytes, ...], number: int, terms: _Terms, catalogue: Catalogue, key: _Key
 ) -> Batch:
     rows = pa.concat_tables([pa.ipc.open_stream(each).read_all() for each in pieces])
-    table = sales_table(_grid(terms.file, rows), terms.settings, catalogue, terms.needs)
-    if not any(f"Columns: {key.mapping}," in note for note in table.notes):
+    table = sales_table(frame_grid(rows, terms.file.name), terms.settings, catalogue, terms.wanted)
+    if not any(f"Columns: basket={key.spelled}," in note for note in table.notes):
         raise ReadHereError(f"the parts of {terms.file.name} would not all be read alike")
     return Batch({str(number): table})

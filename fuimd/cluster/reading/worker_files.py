@@ -4,7 +4,6 @@ import logging
 import os
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -35,6 +34,7 @@ from fuimd.files.combine import (
 from fuimd.files.formats.source import Source
 from fuimd.files.grid import Grid
 from fuimd.files.inputs import InputFile, InputFiles, Sales
+from fuimd.files.sales.columns import Wanted
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import CONNECTION, DAEMON, SPECS, Settings
@@ -46,45 +46,35 @@ _BATCHES_PER_SLOT = 4
 
 
 def on_workers(sales: Sales, settings: Settings, cluster: Cluster, show: Progress = lambda *_: None) -> Sales:
-    is_files = isinstance(sales, InputFile | InputFiles)
-    return _WorkerFiles(sales, settings, cluster, show, set()) if is_files else sales
+    if not isinstance(sales, InputFile | InputFiles):
+        return sales
+    return _WorkerFiles(sales.name, settings, sales.is_messages, sales, cluster, show, set())
 
 
 @dataclass(frozen=True)
-class _WorkerFiles:
-    local: Sales
-    settings: Settings
+class _WorkerFiles(Sales):
+    local: InputFile | InputFiles
     cluster: Cluster
     show: Progress
     said: set[str]
 
-    @property
-    def name(self) -> str:
-        return self.local.name
-
-    @property
-    def is_messages(self) -> bool:
-        return self.local.is_messages
-
     def sales_grid(self) -> Grid | None:
-        return self.local.sales_grid()
+        return replace(self.local, settings=self.settings).sales_grid()
 
-    def using(self, settings: Settings) -> "_WorkerFiles":
-        return replace(self, local=self.local.using(settings), settings=settings)
-
-    def table(self, catalogue: Catalogue, **wanted: bool) -> BasketTable:
+    def read(self, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
+        local = replace(self.local, settings=self.settings)
         try:
-            return self._held(catalogue, wanted)
+            return self._held(local, catalogue, wanted)
         except ReadHereError as error:
             reason = str(error)
         self.cluster.waits_for_workers = False
         if reason not in self.said:
             self.said.add(reason)
             log.warning("the sales are read here and sent to the workers in parts, since %s", reason)
-        return self.local.table(catalogue, **wanted)
+        return local.read(catalogue, wanted)
 
-    def _held(self, catalogue: Catalogue, wanted: dict[str, bool]) -> BasketTable:
-        inputs: Any = self.local.files if isinstance(self.local, InputFiles) else [self.local]
+    def _held(self, local: InputFile | InputFiles, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
+        inputs = local.files if isinstance(local, InputFiles) else [local]
         if not self.cluster.slots():
             raise ReadHereError("the cluster has no worker yet")
         if wants_fitting(self.settings.membership):
@@ -100,9 +90,10 @@ class _WorkerFiles:
         files = [SharedFile.of(each.name) for each in inputs]
         self.cluster.waits_for_workers = True
         steps, settings = Steps(self.cluster, self.show), _without_secrets(self.settings)
-        if isinstance(self.local, InputFiles):
-            read = partial(read_folder, steps, files, settings, catalogue, wanted)
-            table = self.local.or_joined(read, catalogue, wanted)
+        if isinstance(local, InputFiles):
+            wanted = wanted._replace(with_ids=True)
+            read = partial(_read_folder, steps, files, settings, catalogue, wanted)
+            table = local.or_joined(read, catalogue, wanted)
             self.cluster.waits_for_workers = isinstance(table, HeldTable)
             return table
         from fuimd.cluster.reading import parquet  # pyarrow is slow to import.
@@ -120,9 +111,10 @@ def _without_secrets(settings: Settings) -> Settings:
     return replace(settings, **{name: getattr(usual, name) for name in hidden})
 
 
-def read_folder(
-    steps: Steps, files: list[SharedFile], settings: Settings, catalogue: Catalogue, wanted: dict[str, bool]
+def _read_folder(
+    steps: Steps, files: list[SharedFile], settings: Settings, catalogue: Catalogue, wanted: Wanted
 ) -> HeldTable:
+    """Have the workers read the files, and put them together by the same steps as `combine` does."""
     sizes = [each.size for each in files]
     runs = list(
         runs_of(sizes, min(BATCH_BYTES, sum(sizes) / _BATCHES_PER_SLOT / (steps.cluster.slots() or 1)))
@@ -150,19 +142,17 @@ def read_folder(
     tables = [steps.task(_settle, *each, changes) for each in firsts]
     release([*batches, *matches, *repeated])
     table = HeldTable.of(steps, tables, metadata)
-    table.notes = metadata.told(repeats, reused)
+    table.notes = metadata.notes_for(repeats, reused)
     return table
 
 
-def _read_files(
-    files: list[SharedFile], settings: Settings, catalogue: Catalogue, wanted: dict[str, bool]
-) -> Batch:
-    opened = (InputFile(Source(each.checked_path(), each.name), settings) for each in files)
-    return Batch({each.name: each.table(catalogue, **wanted | {"with_ids": True}) for each in opened})
+def _read_files(files: list[SharedFile], settings: Settings, catalogue: Catalogue, wanted: Wanted) -> Batch:
+    opened = (InputFile.of(Source(each.checked_path(), each.name), settings) for each in files)
+    return Batch({each.name: each.read(catalogue, wanted) for each in opened})
 
 
 def _heads(batch: Batch, first: int, id_of: dict[str, str], count: int) -> list[Heads]:
-    heads = heads_of(with_ids_for_names(list(batch.tables.values()), id_of), first)
+    heads = heads_of(with_ids_for_names(batch.tables.values(), id_of), first)
     shares = heads.id % np.uint64(count)
     return [heads.where(shares == number) for number in range(count)]
 
@@ -180,7 +170,5 @@ def _changes(repeated: tuple[Numbers, ...], changes: Changes) -> Changes:
 
 
 def _settle(batch: Batch, first: int, id_of: dict[str, str], changes: Changes) -> Batch:
-    table = settled(
-        with_ids_for_names(list(batch.tables.values()), id_of), first, changes, in_time_order=False
-    )
+    table = settled(with_ids_for_names(batch.tables.values(), id_of), first, changes, in_time_order=False)
     return Batch({"": replace(table, ids=None, stores=None, groups=None)})

@@ -17,7 +17,6 @@ from fuimd.files.row_groups import Integers, Mask, Times
 from fuimd.files.vocabulary import MONTHS
 from fuimd.messages.standard import from_epoch
 from fuimd.model.errors import InputError
-from fuimd.model.text import quoted
 from fuimd.model.units import DAY, HOUR, MAX_TIME, MINUTE, NO_TIME, SECOND
 from fuimd.settings.schema import Settings
 
@@ -144,7 +143,7 @@ class Moments:
         under = {order: wall[rows] for order, wall in self.under.items()}
         return type(self)(self.column.take(rows), under, self.offsets[rows], self.known[rows], self.has_dates)
 
-    def doubt(self) -> InputError:
+    def ambiguity(self) -> InputError:
         first, second = list(self.under.values())[:2]
         options = " or ".join(f"--date-order {order}" for order in self.under)
         return self.column.fault(
@@ -154,7 +153,7 @@ class Moments:
     def instants(self, zone: tzinfo, order: str | None = None) -> Times:
         """Milliseconds since the epoch, or NO_TIME. Without `order`, the dates must be beyond doubt."""
         if order is None and len(self.under) > 1:
-            raise self.doubt()
+            raise self.ambiguity()
         wall = self.under[order or next(iter(self.under))]
         self._check_range(wall, DAY)
         times = wall - np.where(self.offsets == _UNSTATED, _zone_offsets(wall, zone), self.offsets)
@@ -240,7 +239,7 @@ def _read_dates(column: Column, option: str | None) -> Moments:
         if not any(np.array_equal(wall, other) for other in under.values()):
             under[order] = wall
     if len(under) == 1 and any(len(read_day(day)) < len(ORDERS) for day in set(days.values())):
-        notes.append(f"The dates in {quoted(column.name)} are read as {next(iter(under))}.")
+        notes.append(f"The dates in {column.title} are read as {next(iter(under))}.")
     codes = column.codes
     by_row = {order: wall[codes] for order, wall in under.items()}
     return Moments(column, by_row, np.array(offsets, np.int64)[codes], known[codes], not undated, notes)
@@ -272,7 +271,7 @@ def _place_numbers(
         else:
             walls[code], offsets[code] = min(from_epoch(number), 2 * MAX_TIME), 0
     meaning = "a spreadsheet's days" if are_serials else "the time since 1970, in seconds or a finer unit"
-    return [f"The numbers in {quoted(column.name)} are read as {meaning}."]
+    return [f"The numbers in {column.title} are read as {meaning}."]
 
 
 def _fitting_orders(column: Column, days: dict[int, str], option: str | None) -> list[str]:

@@ -27,7 +27,9 @@ def clean_label(text: str) -> str:
 
 
 def labels(column: Column) -> Column:
-    """The column with clean values, each of them once."""
+    """Return the column with clean values, each of them once."""
+    if column.is_digits:
+        return column
     values = column.values
     all_values = column.all_text
     is_plain = all_values.isascii() and all_values.count("\n") == len(values) + 1
@@ -39,10 +41,6 @@ def labels(column: Column) -> Column:
     return column if values is column.values and column.is_distinct else column.recoded(values)
 
 
-def ids(column: Column) -> Column:
-    return unrounded(labels(column))
-
-
 def narrowed(column: Column) -> Column:
     """Japanese and Chinese keyboards type 901 as ９０１. A name in those scripts stays as it is."""
     if column.all_text.isascii() or not _WIDE.search(column.all_text):
@@ -52,14 +50,18 @@ def narrowed(column: Column) -> Column:
 
 
 def unrounded(column: Column) -> Column:
-    """Labels as ids. Those that a spreadsheet has rounded are refused, since they would merge."""
-    if "E+" in (column := narrowed(column)).all_text:
+    """Take labels as ids. Those that a spreadsheet has rounded are refused, since they would merge."""
+    if not column.is_digits and "E+" in (column := narrowed(column)).all_text:
         for code, value in enumerate(column.values):
             if _ROUNDED_ID.fullmatch(value):
                 raise column.fault_in_value(
                     code, "is an id that was rounded as a number; export the column as text"
                 )
     return column
+
+
+def ids(column: Column) -> Column:
+    return unrounded(labels(column))
 
 
 def words(text: str, *, camel_case: bool = False) -> list[str]:

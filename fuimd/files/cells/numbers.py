@@ -11,7 +11,7 @@ from fuimd.files.cells.labels import clean_label
 from fuimd.files.grid import Column, StoredNumber
 from fuimd.files.row_groups import Floats
 from fuimd.model.text import quoted
-from fuimd.model.units import MAX_AMOUNT
+from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>"))
 _COUNT = re.compile("x|×|pcs?|pieces?|ea|each|units?|stk?")
@@ -44,31 +44,31 @@ class _Readings:
     under: dict[str, Floats]
     proofs: dict[str, int] = field(default_factory=dict)
     """For a mark, a value that makes sense only with it."""
-    doubtful: int | None = None
+    ambiguous: int | None = None
     """A value, such as 1,234, that makes sense with both marks."""
 
 
 def read_numbers(
-    columns: dict[str, Column], limits: dict[str, float], decimal: str | None, comma_separated: bool
-) -> tuple[dict[str, Floats], list[str]]:
-    """Return each column's numbers by row, with NaN where one is missing, and notes.
+    columns: dict[str, Column], decimal: str | None, comma_separated: bool, notes: list[str]
+) -> dict[str, Floats]:
+    """Return each role's numbers by row, with NaN where one is missing.
 
     A column's own values settle its decimal mark; failing that --decimal, then the other columns.
     """
     readings = {role: _read_plain(column) or _read_any(column) for role, column in columns.items()}
     proven = {mark for reading in readings.values() for mark in reading.proofs}
-    numbers, notes = {}, []
+    numbers = {}
     for role, reading in readings.items():
         mark = _decimal_mark(reading, decimal, proven, comma_separated)
-        values = reading.under[mark]
-        if (too_large := np.abs(values) > limits[role]).any():
+        values, limit = reading.under[mark], MAX_QUANTITY if role == "quantity" else MAX_AMOUNT
+        if (too_large := np.abs(values) > limit).any():
             raise reading.column.fault_in_value(
-                int(np.argmax(too_large)), f"is past ±{limits[role]:g}; is it a barcode, or the wrong column?"
+                int(np.argmax(too_large)), f"is past ±{limit:g}; is it a barcode, or the wrong column?"
             )
         if mark == ",":
-            notes.append(f"{quoted(reading.column.name)} is read with a decimal comma.")
+            notes.append(f"{reading.column.title} is read with a decimal comma.")
         numbers[role] = values[reading.column.codes]
-    return numbers, notes
+    return numbers
 
 
 def is_missing(text: str) -> bool:
@@ -91,25 +91,25 @@ def _folded(value: str) -> str:
 
 
 def _decimal_mark(reading: _Readings, option: str | None, proven: set[str], comma_separated: bool) -> str:
-    column, proofs, doubtful = reading.column, reading.proofs, reading.doubtful
+    column, proofs, ambiguous = reading.column, reading.proofs, reading.ambiguous
     if len(proofs) == 2:
         first, second = sorted(proofs.values())
         raise column.fault_in_value(
             second, f"has another decimal mark than {quoted(column.values[first])} in the same column"
         )
-    if doubtful is None:
+    if ambiguous is None:
         return next(iter(proofs), ".")
     if option and proofs and option not in proofs:
         raise column.fault_in_value(next(iter(proofs.values())), f"does not fit --decimal {option}")
     if mark := option or next(iter(proofs), None):
         return mark
     # Commas between fields speak for a decimal point, but not for a comma between thousands.
-    marks = proven | {"."} if comma_separated and "." in column.values[doubtful] else proven
+    marks = proven | {"."} if comma_separated and "." in column.values[ambiguous] else proven
     if len(marks) == 1:
         return next(iter(marks))
     raise column.fault_in_value(
-        doubtful,
-        f"is {reading.under['.'][doubtful]:.12g} with --decimal . and {reading.under[','][doubtful]:.12g} "
+        ambiguous,
+        f"is {reading.under['.'][ambiguous]:.12g} with --decimal . and {reading.under[','][ambiguous]:.12g} "
         f"with --decimal , and the file does not show which; give one of them",
     )
 
@@ -130,8 +130,8 @@ def _read_plain(column: Column) -> _Readings | None:
         return None  # A line break within a value would shift the counts below.
     if sure:
         reading.proofs["."] = text.count("\n", 0, sure.start())
-        if doubtful := _MAYBE_THOUSANDS.search(text):
-            reading.doubtful = text.count("\n", 0, doubtful.start())
+        if ambiguous := _MAYBE_THOUSANDS.search(text):
+            reading.ambiguous = text.count("\n", 0, ambiguous.start())
     return reading
 
 
@@ -156,8 +156,8 @@ def _read_any(column: Column) -> _Readings:
             reading.under[mark][code] = number
         if len(numbers) == 1:
             reading.proofs.setdefault(next(iter(numbers)), code)
-        elif numbers["."] != numbers[","] and reading.doubtful is None:
-            reading.doubtful = code
+        elif numbers["."] != numbers[","] and reading.ambiguous is None:
+            reading.ambiguous = code
     return reading
 
 

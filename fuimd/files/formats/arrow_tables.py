@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from mmap import mmap
@@ -12,10 +11,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import csv
 
 from fuimd.files.formats.source import Source
-from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, StoredNumber, cell_text
+from fuimd.files.grid import HEAD_ROWS, Column, Grid, Place, RowGrid, StoredNumber, cell_text, counting_from
 from fuimd.files.row_groups import Codes
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
@@ -32,7 +32,7 @@ def read_regular(
     delimiter: str,
     header: list[str],
     indexes: list[int],
-    place: Callable[[int], str],
+    place: Place,
 ) -> list[Column] | None:
     """Read the rows in the bytes of `body`, or return None if they need a closer look."""
     offset, end = body.start, body.stop
@@ -57,20 +57,29 @@ def read_regular(
     columns = []
     for index, column in zip(indexes, table.unify_dictionaries().columns, strict=True):
         values = column.chunk(0).dictionary
-        starts = partial(_starts, values)
-        columns.append(Column(header[index], codes_of(column), values.to_pylist, place, True, starts))
-    if has_quotes and any(_SPACED_QUOTE.search("\n".join(["", *column.values])) for column in columns):
+        text, widths = _packed(values)
+        starts = partial(_starts, text, widths)
+        is_digits = bool(widths.all() and np.all(text[:100] - ord("0") < 10) and np.all(text - ord("0") < 10))
+        columns.append(
+            Column(header[index], _codes(column), values.to_pylist, place, True, starts, is_digits)
+        )
+    if has_quotes and any(not each.is_digits and _SPACED_QUOTE.search(each.all_text) for each in columns):
         return None  # pyarrow takes a quote after a space as text.
     return columns
 
 
-def _starts(values: Any, length: int) -> list[str] | None:
-    """The distinct starts of values that are all equally long, without making a string of each."""
+def _packed(values: Any) -> tuple[NDArray[np.uint8], Codes]:
+    """Return the bytes of an array of strings, end to end, and the length of each string."""
     _, offsets, data = values.buffers()
-    widths = np.diff(np.frombuffer(offsets, np.int32, len(values) + 1))
-    if values.offset or not len(widths) or not length <= widths.min() == widths.max():
+    ends = np.frombuffer(offsets, np.int32)[values.offset : values.offset + len(values) + 1]
+    return np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]], np.diff(ends)
+
+
+def _starts(text: NDArray[np.uint8], widths: Codes, length: int) -> list[str] | None:
+    """Return the distinct starts of values that are all equally long, without making a string of each."""
+    if not len(widths) or not length <= widths.min() == widths.max():
         return None
-    starts = np.ndarray(len(values), f"S{length}", data, strides=(int(widths[0]),))
+    starts = np.ndarray(len(widths), f"S{length}", text, strides=(int(widths[0]),))
     changes = np.append(True, starts[1:] != starts[:-1])
     return [start.decode(errors="replace") for start in set(starts[changes].tolist())]
 
@@ -81,22 +90,19 @@ def _count_lines(data: bytes | mmap, body: range) -> int:
     return 1 + sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
-def codes_of(column: Any) -> Codes:
+def _codes(column: Any) -> Codes:
     """The indexes of a chunked dictionary column. DLPack, unlike to_numpy, does not import pandas."""
     chunks = [np.from_dlpack(chunk.indices) for chunk in column.chunks if len(chunk)]
     return np.concatenate([np.empty(0, np.int32), *chunks], dtype=np.int32)
 
 
-@dataclass
-class _ArrowGrid:
-    name: str
-    header: list[str]
-    fetch: Callable[[int, int | None], Any]
-    """Gives one column, or so many of its first rows, as a chunked array."""
-    notes: list[str] = field(default_factory=list)
-    comma_separated: bool = False
+class _ArrowGrid(Grid):
+    def __init__(self, name: str, header: list[str], fetch: Callable[[int, int | None], Any]) -> None:
+        """`fetch` gives one column, or so many of its first rows, as a chunked array."""
+        super().__init__(name, header, [])
+        self._fetch = fetch
 
-    def read(self, indexes: list[int]) -> list[Column]:
+    def _load(self, indexes: list[int]) -> list[Column]:
         return list(map(self._column, indexes))
 
     def head(self) -> list[Column]:
@@ -104,11 +110,12 @@ class _ArrowGrid:
         for index in range(len(texts)):
             with suppress(InputError):  # A column that cannot be read is no evidence.
                 texts[index] = self._column(index, HEAD_ROWS).texts()
-        return RowGrid(self.name, self.header, list(zip(*texts, strict=False)), self._place).head()
+        return RowGrid(self.name, self.header, list(zip(*texts, strict=False)), str).head()
 
     def _column(self, index: int, rows: int | None = None) -> Column:
-        try:
-            cells = self.fetch(index, rows)
+        problem = f"{self.name}: column {quoted(self.header[index])} cannot be read"
+        with _refused_as(problem):
+            cells = self._fetch(index, rows)
             cells.validate(full=True)
             if pa.types.is_dictionary(cells.type):
                 cells = cells.cast(cells.type.value_type)
@@ -119,34 +126,33 @@ class _ArrowGrid:
             if pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
                 cells = cells.cast(pa.large_string())
             encoded = cells.dictionary_encode(null_encoding="encode")
-        except _FAULTS as error:
-            raise self._fault(index, error) from None
-        load_values = partial(self._texts, index, encoded.chunks[0].dictionary) if len(cells) else list
-        return Column(self.header[index], codes_of(encoded), load_values, self._place)
+        load_values = partial(_texts, encoded.chunks[0].dictionary, problem) if len(cells) else list
+        return Column(self.header[index], _codes(encoded), load_values, counting_from(1, f"{self.name}, row"))
 
-    def _texts(self, index: int, values: Any) -> list[str]:
-        kind = values.type
-        try:
-            if pa.types.is_timestamp(kind) and kind.tz:
-                values = values.cast(pa.timestamp(kind.unit)).cast(pa.string())
-                return [text + "Z" if text else "" for text in values.to_pylist()]
-            # By way of text, a 32-bit 1.1 stays 1.1.
-            texts = [text or "" for text in values.cast(pa.large_string()).to_pylist()]
-        except _FAULTS as error:
-            raise self._fault(index, error) from None
-        if pa.types.is_floating(kind):
-            return [text and cell_text(float(text)) for text in texts]
-        return list(map(StoredNumber, texts)) if pa.types.is_decimal(kind) else texts
 
-    def _place(self, row: int) -> str:
-        return f"{self.name}, row {row + 1}"
+@contextmanager
+def _refused_as(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except _FAULTS as error:
+        raise InputError(f"{problem}: {error}") from None
 
-    def _fault(self, index: int, error: Exception) -> InputError:
-        return InputError(f"{self.name}: column {quoted(self.header[index])} cannot be read: {error}")
+
+def _texts(values: Any, problem: str) -> list[str]:
+    kind = values.type
+    with _refused_as(problem):
+        if pa.types.is_timestamp(kind) and kind.tz:
+            values = values.cast(pa.timestamp(kind.unit)).cast(pa.string())
+            return [text + "Z" if text else "" for text in values.to_pylist()]
+        # By way of text, a 32-bit 1.1 stays 1.1.
+        texts = [text or "" for text in values.cast(pa.large_string()).to_pylist()]
+    if pa.types.is_floating(kind):
+        return [text and cell_text(float(text)) for text in texts]
+    return list(map(StoredNumber, texts)) if pa.types.is_decimal(kind) else texts
 
 
 def _list_texts(cells: Any) -> Any:
-    """A column of lists, written out as a text file would hold them."""
+    """Write out a column of lists as a text file would hold them."""
     if pa.types.is_nested(cells.type.value_type):
         raise ValueError("its lists hold more than names or numbers; give each line a row of its own")
     lists = ([cell_text(each) for each in cell or [] if each is not None] for cell in cells.to_pylist())
@@ -157,12 +163,9 @@ def parquet_grid(source: Source) -> Grid:
     from pyarrow import parquet
 
     data = source.read()
-    try:
+    with _refused_as(f"{source.name} is not a whole Parquet file"):
         file = parquet.ParquetFile(pa.BufferReader(data))
-        names = file.schema_arrow.names
-        rows = file.metadata.num_rows
-    except _FAULTS as error:
-        raise InputError(f"{source.name} is not a whole Parquet file: {error}") from None
+        names, rows = file.schema_arrow.names, file.metadata.num_rows
 
     def fetch(index: int, most: int | None) -> Any:
         first = list(islice(file.iter_batches(most, columns=[names[index]]), 1)) if most else []
@@ -175,8 +178,7 @@ def parquet_grid(source: Source) -> Grid:
     return _ArrowGrid(source.name, names, fetch)
 
 
-def frame_grid(frame: Any) -> Grid:
-    name = "the data frame"
+def frame_grid(frame: Any, name: str = "the data frame") -> Grid:
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         if any(level is not None and level not in frame.columns for level in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)

@@ -4,14 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fuimd.files.formats.header import TOP_ROWS, Layout, find_layout
 from fuimd.files.formats.source import Source, to_utf8
-from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, column_of
+from fuimd.files.grid import HEAD_ROWS, Column, Grid, RowGrid, column_of, counting_from
 from fuimd.files.roles import Vocabulary
 from fuimd.model.errors import InputError, SettingsError
 from fuimd.model.text import counted, quoted
@@ -35,13 +35,11 @@ class _Start(NamedTuple):
     """Whether whole rows stand in one pair of quotes, as a spreadsheet saves those that it did not split."""
 
 
-class DelimitedGrid:
+class DelimitedGrid(Grid):
     def __init__(self, source: Source, settings: Settings, vocabulary: Vocabulary) -> None:
-        self.name = source.name
-        self.notes: list[str] = []
+        self.encoding_notes: list[str] = []
         mapped = None if settings.encoding else source.map_ascii()
-        self._data = mapped or to_utf8(source.read(), self.name, settings.encoding, self.notes)
-        self.encoding_notes = list(self.notes)
+        self._data = mapped or to_utf8(source.read(), source.name, settings.encoding, self.encoding_notes)
         self._end = len(self._data)
         # DOS programs end a file with Ctrl-Z.
         while self._end and self._data[self._end - 1] in b"\r\n\x1a":
@@ -54,15 +52,16 @@ class DelimitedGrid:
         starts = [start for each in delimiters if (start := _find_start(top, each, vocabulary, settings))]
         if not starts:
             problem = "holds no table" if any(map(bytes.strip, top)) else "is empty"
-            raise InputError(f"{self.name} {problem}")
+            raise InputError(f"{source.name} {problem}")
         best = max(starts, key=lambda start: (start.layout.score * (start.layout.score > 1), start.evenness))
         if delimiters == _DELIMITERS and best.layout.score < 2:
             best = _less_usual_start(top, vocabulary, settings) or best
         self._delimiter, layout, self._lines_above, _, self._is_wrapped = best
         self._offset = sum(map(len, top[: self._lines_above]))
-        self.header = layout.header
-        self.notes += layout.notes
-        self.comma_separated = self._delimiter == ","
+        self._place = counting_from(self._lines_above + 1, f"{source.name}, line")
+        super().__init__(
+            source.name, layout.header, self.encoding_notes + layout.notes, best.delimiter == ","
+        )
 
     def text(self, most_bytes: int | None = None) -> str:
         """The file's text, or its start, for a shape that is no table."""
@@ -73,28 +72,23 @@ class DelimitedGrid:
         with suppress(csv.Error):
             if self.header[:1] != ["1"] and any(len(row) > len(self.header) for row in self._split(2048)):
                 rows = [self.header, *self._split(self._end)]
-                width, name, first = max(map(len, rows)), self.name, self._lines_above + 1
+                width = max(map(len, rows))
                 header, *rows = (row + [""] * (width - len(row)) for row in rows)
-                return RowGrid(name, header, rows, lambda row: f"{name}, line {first + row}", self.notes)
+                grid = RowGrid(self.name, header, rows, self._place)
+                grid.notes = self.notes
+                return grid
         return None
 
-    def _split(self, most_bytes: int) -> Iterator[list[str]]:
+    def _split(self, most_bytes: int) -> Any:
         text = self._data[self._offset : min(self._end, self._offset + most_bytes)].decode(errors="ignore")
-        return csv.reader(io.StringIO(text, newline=""), delimiter=self._delimiter, skipinitialspace=True)
+        return csv_rows(io.StringIO(text, newline=""), self._delimiter)
 
-    def read(self, indexes: list[int]) -> list[Column]:
+    def _load(self, indexes: list[int]) -> list[Column]:
         if len(self._data) >= ARROW_FROM_BYTES and self._delimiter != " " and not self._is_wrapped:
             from fuimd.files.formats.arrow_tables import read_regular
 
-            name, first_line = self.name, self._lines_above + 1
-            columns = read_regular(
-                self._data,
-                range(self._offset, self._end),
-                self._delimiter,
-                self.header,
-                indexes,
-                lambda row: f"{name}, line {first_line + row}",
-            )
+            body = range(self._offset, self._end)
+            columns = read_regular(self._data, body, self._delimiter, self.header, indexes, self._place)
             if columns is not None:
                 return columns
         return self._read_by_row(indexes)
@@ -122,7 +116,7 @@ class DelimitedGrid:
     def _rows(self, end: int) -> Iterator[tuple[int, list[str]]]:
         """Yield each row at the header's width at least, with the number of its first line."""
         body = self._data[self._offset : min(end, self._end)].splitlines(keepends=True)
-        reader = csv.reader(map(bytes.decode, body), delimiter=self._delimiter, skipinitialspace=True)
+        reader = csv_rows(map(bytes.decode, body), self._delimiter)
         width = len(self.header)
         named = max((index + 1 for index, name in enumerate(self.header) if name), default=0)
         short: list[int] = []
@@ -146,9 +140,7 @@ class DelimitedGrid:
                     row += [""] * (width - len(row))
                 yield line, row
         except csv.Error as error:
-            raise InputError(
-                f"{self.name}, line {self._lines_above + done + 1}: {error}; is a quote left open?"
-            ) from None
+            raise InputError(f"{self._place(done)}: {error}; is a quote left open?") from None
         if short and end == self._end and not any("last fields" in note for note in self.notes):
             self.notes.append(
                 f"The last fields are missing, and read as blank, in {counted(len(short), 'row')}, "
@@ -160,11 +152,7 @@ class DelimitedGrid:
         separators = len(self.header) - 1
         swallows = all(each.count(self._delimiter.encode()) >= separators for each in lines if each.strip())
         try:
-            list(
-                csv.reader(
-                    map(bytes.decode, lines), delimiter=self._delimiter, skipinitialspace=True, strict=True
-                )
-            )
+            list(csv_rows(map(bytes.decode, lines), self._delimiter, strict=True))
         except csv.Error:
             swallows = True
         if swallows:
@@ -174,21 +162,22 @@ class DelimitedGrid:
             )
 
 
+def csv_rows(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
 def _unwrapped(row: list[str], delimiter: str) -> list[str]:
     if not row or delimiter not in row[0] or any(row[1:]):
         return row
-    return next(csv.reader([row[0]], delimiter=delimiter, skipinitialspace=True))
+    return list(next(csv_rows([row[0]], delimiter)))
 
 
 def _less_usual_start(top: list[bytes], vocabulary: Vocabulary, settings: Settings) -> _Start | None:
     """Try rows in quotes, and spaces. Any title splits at spaces, so the header must be beyond doubt."""
     for delimiter, is_wrapped in [*((each, True) for each in _DELIMITERS), (" ", False)]:
         start = _find_start(top, delimiter, vocabulary, settings, is_wrapped)
-        if (
-            start
-            and start.layout.score > 1
-            and (is_wrapped or vocabulary.fits(start.layout.header, settings.column))
-        ):
+        is_known = start and (is_wrapped or vocabulary.fits(start.layout.header, settings.column))
+        if start and is_known and start.layout.score > 1:
             return start
     return None
 
@@ -197,14 +186,12 @@ def _find_start(
     top: list[bytes], delimiter: str, vocabulary: Vocabulary, settings: Settings, is_wrapped: bool = False
 ) -> _Start | None:
     text = io.StringIO(b"".join(top).decode(errors="ignore"), newline="")
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    reader = csv_rows(text, delimiter)
     rows, lines_above = [], [0]
-    try:
+    with suppress(csv.Error):  # The rows so far show the layout; reading the rest reports the fault.
         for row in islice(filter(None, reader), TOP_ROWS):
             rows.append(_unwrapped(row, delimiter) if is_wrapped else row)
             lines_above.append(reader.line_num)
-    except csv.Error:
-        pass  # The rows so far show the layout; reading the rest reports the fault.
     if not any(cell.strip().strip(_DELIMITERS) for row in rows for cell in row):
         return None
     layout = find_layout(rows, vocabulary, settings.column)

@@ -14,7 +14,7 @@ from fuimd.model.errors import InputError
 from fuimd.settings.schema import Settings
 
 _ARRAY_START = re.compile(r"\[\s*(?:[{\]]|$)")
-_BETWEEN_OBJECTS = re.compile(r"[\s,]*")
+_OBJECT_START = re.compile(r"[^\s,]")
 
 
 def read_messages(source: Source, settings: Settings) -> Iterator[tuple[int, bytes]]:
@@ -76,7 +76,8 @@ def _objects(name: str, lines: list[tuple[int, bytes]]) -> Iterator[tuple[int, b
     # Only the extent of each object is wanted here; its values are judged as a message's.
     scan = json.JSONDecoder(parse_int=str, strict=False).raw_decode
     index = counted_to = end = 0
-    while (start := _skip(text, end)) < len(text):
+    while found := _OBJECT_START.search(text, end):
+        start = found.start()
         index += text.count("\n", counted_to, start)
         counted_to = start
         try:
@@ -86,8 +87,3 @@ def _objects(name: str, lines: list[tuple[int, bytes]]) -> Iterator[tuple[int, b
         except RecursionError:
             raise InputError(f"{name}, line {lines[index][0]}: the JSON is nested too deeply") from None
         yield lines[index][0], text[start:end].encode(errors="surrogateescape")
-
-
-def _skip(text: str, position: int) -> int:
-    gap = _BETWEEN_OBJECTS.match(text, position)
-    return gap.end() if gap else position

@@ -3,19 +3,18 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from fuimd.files.formats.header import TOP_ROWS, find_layout
 from fuimd.files.formats.source import Source
-from fuimd.files.grid import Grid, RowGrid, cell_text
+from fuimd.files.grid import Grid, RowGrid, cell_text, counting_from
 from fuimd.files.roles import Vocabulary, listed
 from fuimd.model.errors import FuimdError, InputError
 from fuimd.model.text import quoted
 from fuimd.settings.schema import Settings
 
-_ZIP = b"PK\x03\x04"
-WORKBOOK_MARKS = (_ZIP, b"\xd0\xcf\x11\xe0")
 _MOST_CELLS = 100_000_000
 _FAR_CELL = re.compile(rb'c r="(?:[A-Z]{2}|[A-Z]\d{8})')
 _FILLED_CELL = re.compile(rb'c r="([A-Z]{1,9})(\d{1,18})"[^<>]*+(?<!/)>')
@@ -24,16 +23,16 @@ Rows = Sequence[Sequence[object]]
 
 
 def workbook_grid(source: Source, settings: Settings, vocabulary: Vocabulary) -> Grid:
-    """The sheet that --sheet names, or else the only one that holds such a table."""
+    """Read the sheet that --sheet names, or else the only one that holds such a table."""
     sheets = _read_sheets(source, settings.sheet)
     grids = {}
     for sheet, rows in sheets.items():
         top = [list(map(cell_text, row)) for row in rows[:TOP_ROWS]]
         if any(cell.strip() for row in top for cell in row):
             layout = find_layout(top, vocabulary, settings.column)
-            grids[sheet] = _sheet_grid(
-                f"{source.name}, sheet {quoted(sheet)}", rows, layout.header, layout.first_row
-            )
+            name = f"{source.name}, sheet {quoted(sheet)}"
+            place = counting_from(layout.first_row + 1, f"{name}, row")
+            grids[sheet] = RowGrid(name, layout.header, rows[layout.first_row :], place)
             grids[sheet].notes += layout.notes
     if not grids:
         raise InputError(
@@ -52,16 +51,10 @@ def workbook_grid(source: Source, settings: Settings, vocabulary: Vocabulary) ->
     return grids[fitting[0]]
 
 
-def _sheet_grid(name: str, rows: Rows, header: list[str], first_row: int) -> Grid:
-    return RowGrid(name, header, rows[first_row:], lambda row: f"{name}, row {first_row + row + 1}")
-
-
 def _read_sheets(source: Source, wanted: str | None) -> dict[str, Rows]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
-
     data = source.read()
-    with _as_input_error(source.name):
-        if data.startswith(_ZIP):
+    try:
+        if data.startswith(b"PK\x03\x04"):
             _check_extent(source.name, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -69,6 +62,13 @@ def _read_sheets(source: Source, wanted: str | None) -> dict[str, Rows]:
         if wanted and not chosen:
             raise InputError(f"{source.name}: --sheet {quoted(wanted)} is not among {listed(names)}")
         return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen}
+    except (FuimdError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A panic in calamine's Rust is no Exception.
+        raise InputError(
+            f"{source.name} cannot be read as a workbook ({error}); unpack a zip archive, and save a "
+            f"protected or damaged workbook again as xlsx or CSV"
+        ) from None
 
 
 def _check_extent(name: str, data: bytes) -> None:
@@ -88,16 +88,3 @@ def _check_extent(name: str, data: bytes) -> None:
                     f"{name}: a sheet reaches to cell {last.decode()}{height}; "
                     f"delete the stray cells, or save the table as CSV"
                 )
-
-
-@contextmanager
-def _as_input_error(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (FuimdError, KeyboardInterrupt, SystemExit, MemoryError):
-        raise
-    except BaseException as error:  # A panic in calamine's Rust is no Exception.
-        raise InputError(
-            f"{name} cannot be read as a workbook ({error}); unpack a zip archive, and save a "
-            f"protected or damaged workbook again as xlsx or CSV"
-        ) from None

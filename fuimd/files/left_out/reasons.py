@@ -12,7 +12,7 @@ import numpy as np
 from fuimd.files.cells.labels import labels, letters, words
 from fuimd.files.cells.numbers import is_missing
 from fuimd.files.grid import Column, Grid
-from fuimd.files.left_out.rows import TOTAL, Orders, Sieve, total_rows
+from fuimd.files.left_out.rows import TOTAL, Orders, total_rows
 from fuimd.files.money.figures import MONEY_ROLES, close
 from fuimd.files.roles import Roles, find_column, listed
 from fuimd.files.row_groups import Mask, factorize, pair_keys
@@ -64,7 +64,7 @@ class Condition:
         values = [value.casefold() for value in column.values]
         for value in sorted((self.wanted | self.unwanted) - set(values)):
             notes.append(
-                f"--where: {quoted(column.name)} is never {quoted(value)}{suggestion(value, values) or '.'}"
+                f"--where: {column.title} is never {quoted(value)}{suggestion(value, values) or '.'}"
             )
         fails = [value in self.unwanted or bool(self.wanted and value not in self.wanted) for value in values]
         return np.array(fails, np.bool_)[column.codes]
@@ -85,12 +85,11 @@ def conditions(grid: Grid, texts: tuple[str, ...], roles: Roles) -> dict[int, Co
 
 def _kind(value: str) -> str | None:
     parts = words(value)
-    return _KIND_OF.get("".join(parts)) or _KIND_OF.get(
-        "".join(part for part in parts if part not in KIND_FILLERS)
-    )
+    bare = "".join(part for part in parts if part not in KIND_FILLERS)
+    return _KIND_OF.get("".join(parts)) or _KIND_OF.get(bare)
 
 
-def drop_by_kind(sieve: Sieve, orders: Orders, column: Column) -> None:
+def drop_by_kind(orders: Orders, column: Column) -> None:
     spelled = ["".join(words(value)) for value in column.values]
     kinds = list(map(_kind, column.values))
     if any(word in LINE_KINDS for word in spelled):
@@ -101,7 +100,7 @@ def drop_by_kind(sieve: Sieve, orders: Orders, column: Column) -> None:
     for code, kind in enumerate(kinds):
         # Square calls each sale a Payment, and a restaurant's Delivery is a kind of order.
         if kind and orders.accompany(rows := column.codes == code, goods):
-            sieve.drop(rows, kind)
+            orders.drop(rows, kind)
 
 
 def is_refund(value: str) -> bool:
@@ -109,7 +108,7 @@ def is_refund(value: str) -> bool:
 
 
 def refund_rows(column: Column, key: str) -> Mask:
-    """`key` is the column's name as the vocabulary spells it."""
+    """Mark the rows that give goods back. `key` is the column's name as the vocabulary spells it."""
     says_yes = YES if key in REFUND_FLAGS else ()
     # A column called Refund may as well hold amounts, of which one is 1.
     if says_yes and re.search(r"[2-9]|\d\d|\d[.,]\d", column.all_text):
@@ -117,12 +116,15 @@ def refund_rows(column: Column, key: str) -> Mask:
     return column.where(lambda value: is_refund(value) or "".join(words(value)) in says_yes)
 
 
-def drop_by_name(sieve: Sieve, orders: Orders, without_id: Mask | None, *, only_totals: bool) -> None:
-    """`without_id` marks the rows that go by their name, in a file where others have an id."""
+def drop_by_name(orders: Orders, without_id: Mask | None, *, only_totals: bool) -> None:
+    """Drop rows called "Cash", "VAT 20%" or "Total" if they behave so, since a greeting card is a Card too.
+
+    `without_id` marks the rows that go by their name, in a file where others have an id.
+    """
     items = orders.columns["item"]
     found = [(TOTAL, items.codes == code) for code in np.unique(items.codes[total_rows(items)]).tolist()]
     found += [] if only_totals else _find(orders, without_id)
-    found = [(kind, rows & sieve.kept) for kind, rows in found]
+    found = [(kind, rows & orders.kept) for kind, rows in found]
     if not found:
         return
 
@@ -130,8 +132,8 @@ def drop_by_name(sieve: Sieve, orders: Orders, without_id: Mask | None, *, only_
         marked: Mask = np.logical_or.reduce([rows & (kind in kinds) for kind, rows in found])
         return marked
 
-    goods = sieve.kept & ~of_kind(TOTAL, *_KIND_BY_NAME.values())
-    charged = sieve.kept & ~of_kind(TOTAL, PAYMENT)
+    goods = orders.kept & ~of_kind(TOTAL, *_KIND_BY_NAME.values())
+    charged = orders.kept & ~of_kind(TOTAL, PAYMENT)
     # A total is of the goods, with or without what is added to them.
     summed = [charged, goods, goods | of_kind(DISCOUNT), goods | of_kind(DISCOUNT, TAX)]
     for kind, rows in found:
@@ -144,7 +146,7 @@ def drop_by_name(sieve: Sieve, orders: Orders, without_id: Mask | None, *, only_
         else:
             is_so = not np.any(np.abs(orders.quantities[rows]) > 1)
         if is_so:
-            sieve.drop(rows, kind)
+            orders.drop(rows, kind)
 
 
 def _find(orders: Orders, without_id: Mask | None) -> Found:
@@ -167,27 +169,21 @@ def _named(column: Column, spelled: list[bytes], but: str = "") -> Iterator[tupl
     if not _KIND_BY_NAME.keys().isdisjoint(spelled):
         for code, word in enumerate(spelled):
             kind = _KIND_BY_NAME.get(word)
-            if (
-                kind
-                and kind != but
-                and (kind == PAYMENT or not re.search(r"\d", _RATE.sub("", column.values[code])))
-            ):
+            is_numbered = kind and kind != PAYMENT and re.search(r"\d", _RATE.sub("", column.values[code]))
+            if kind and kind != but and not is_numbered:
                 yield kind, column.codes == code
 
 
 def _discounts(orders: Orders, spelled: list[bytes]) -> Found:
-    """Negative rows such as "Staff discount". A returned "Balsamic reduction" has a negative quantity too."""
+    """Find negative rows such as "Staff discount". A returned "Balsamic reduction" has a quantity below 0."""
     money = [column for role in MONEY_ROLES for column in orders.numeric.get(role, [])]
     items = orders.columns["item"]
     text = b"\n".join(spelled)
-    if not any(word.encode() in text for word in _DISCOUNT_WORDS) or not any(map(_has_signs, money)):
+    has_signs = (re.search("[-−(]", column.all_text) for column in money)
+    if not any(word.encode() in text for word in _DISCOUNT_WORDS) or not any(has_signs):
         return []
     rows = items.where(lambda value: not _DISCOUNT_WORDS.isdisjoint(words(value)))
     return [(DISCOUNT, rows & (orders.worth < 0) & ~(orders.quantities < 0))]
-
-
-def _has_signs(column: Column) -> bool:
-    return bool(re.search("[-−(]", column.all_text))
 
 
 def _equals(orders: Orders, rows: Mask, others: Mask) -> Mask:
@@ -217,10 +213,8 @@ def status_reason(value: str) -> str | None:
         return "training"
     if len(parts) > 4 or any(part in STATUS_NEGATIONS for part in parts):
         return None
-    return next(
-        (reason for reason, stems in STATUS_STEMS.items() if any(part.startswith(stems) for part in parts)),
-        None,
-    )
+    fitting = (reason for reason, stems in STATUS_STEMS.items() if any(w.startswith(stems) for w in parts))
+    return next(fitting, None)
 
 
 def is_set(value: str) -> bool:
@@ -228,8 +222,11 @@ def is_set(value: str) -> bool:
     return not is_missing(value) and "".join(words(value)).strip("0") not in ("", *NO)
 
 
-def drop_by_status(sieve: Sieve, orders: Orders, column: Column, key: str, wanted: set[str]) -> None:
-    """`key` is the column's name as the vocabulary spells it. --where asks for the `wanted` values."""
+def drop_by_status(orders: Orders, column: Column, key: str, wanted: set[str]) -> None:
+    """Drop the sales that were cancelled, voided, failed, only drafted or rung up for training.
+
+    `key` is the column's name as the vocabulary spells it. --where asks for the `wanted` values, which stay.
+    """
     column = labels(column)
     values = [value for value in column.values if value.casefold() not in wanted]
     if flag := FLAG_REASONS.get(key):
@@ -243,7 +240,7 @@ def drop_by_status(sieve: Sieve, orders: Orders, column: Column, key: str, wante
         # A void is as often one line's, which may be the first by chance.
         if orders.stated_once(filled) and (reason != VOIDED or orders.in_most(filled)):
             rows = orders.sums(rows) > 0
-        sieve.drop(rows & ~_reversals(orders, rows), reason)
+        orders.drop(rows & ~_reversals(orders, rows), reason)
 
 
 def _reversals(orders: Orders, rows: Mask) -> Mask:
@@ -257,8 +254,5 @@ def _reversals(orders: Orders, rows: Mask) -> Mask:
 def counted_statuses(column: Column, kept: Mask) -> list[str]:
     """A note of the statuses that count, since no list of words is complete."""
     values = list(filter(None, labels(column.take(np.flatnonzero(kept))).values))
-    if not 1 < len(values) <= _MOST_STATUSES:
-        return []
-    return [
-        f"These values of {quoted(column.name)} count as sales: {listed(values)}; --where leaves one out."
-    ]
+    note = f"These values of {column.title} count as sales: {listed(values)}; --where leaves one out."
+    return [note] if 1 < len(values) <= _MOST_STATUSES else []

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,6 @@ from fuimd.files.row_groups import (
     pair_keys,
     run_starts,
 )
-from fuimd.model.text import quoted
 
 BLANK = "blank"
 TOTAL = "a total"
@@ -37,39 +36,33 @@ _NO_ID = (
     "#DIV/0!", "#NAME?", "#NUM!",
 )  # fmt: skip
 
-_TOTAL_WORD = (
-    r"(?:(?:grand|sub|sous|order|receipt|invoice|daily)[- ]?)?"
+_TOTAL = (
+    r"(?i)(?:(?:grand|sub|sous|order|receipt|invoice|daily)[- ]?)?"
     r"(?:totals?|totais|totales|totale|totaal|sum|summe|gesamt|gesamtsumme|zwischensumme|итого|合计|合計)"
     r"(?: général| general| geral| generale| due| paid| ttc| ht)?:?"
 )
-_TOTAL = re.compile(_TOTAL_WORD, re.IGNORECASE)
 _TOTAL_HINTS = ("tota", "sum", "gesamt", "итого", "合")
 
 
 class Sieve:
     """Marks the rows to leave out, and counts each under the first reason that fits."""
 
-    def __init__(self, count: int, left_out: Counter[str]) -> None:
+    def __init__(self, count: int) -> None:
         self.kept = np.ones(count, np.bool_)
         self.dropped: dict[str, Mask] = {}
-        self._left_out = left_out
 
     def drop(self, rows: Mask, reason: str) -> None:
-        if count := int(np.count_nonzero(rows := rows & self.kept)):
-            self._left_out[reason] += count
+        if rows.any() and (rows := rows & self.kept).any():
             self.dropped[reason] = self.dropped.get(reason, False) | rows
             self.kept &= ~rows
 
-    def apply(self, columns: dict[str, Column]) -> dict[str, Column]:
-        if self.kept.all():
-            return columns
-        rows = np.flatnonzero(self.kept)
-        return {role: column.take(rows) for role, column in columns.items()}
+    def counts(self) -> Counter[str]:
+        return Counter({reason: int(np.count_nonzero(rows)) for reason, rows in self.dropped.items()})
 
 
 def rows_equal(column: Column, *texts: str) -> Mask:
     wanted = frozenset(texts)
-    if wanted.isdisjoint(column.values):
+    if (column.is_digits and not any(map(str.isdigit, texts))) or wanted.isdisjoint(column.values):
         return np.zeros(len(column.codes), np.bool_)
     return column.where(wanted.__contains__)
 
@@ -85,11 +78,11 @@ def repeats(column: Column) -> bool:
 
 def total_rows(column: Column) -> Mask:
     """Mark the rows that say "Total", or the like, in this column."""
-    all_values = column.all_text.lower()
+    all_values = "" if column.is_digits else column.all_text.lower()
     # Looking for one letter is far quicker than for a word, and ids are mostly digits.
     if not any(hint[0] in all_values and hint in all_values for hint in _TOTAL_HINTS):
         return np.zeros(len(column.codes), np.bool_)
-    return column.where(_TOTAL.fullmatch)
+    return column.where(re.compile(_TOTAL).fullmatch)
 
 
 def fill_receipts_down(receipts: Column, items: Column, notes: list[str]) -> Column:
@@ -103,14 +96,17 @@ def fill_receipts_down(receipts: Column, items: Column, notes: list[str]) -> Col
     baskets_continued = len(np.unique(source[continues]))
     if len(np.unique(numbered)) < len(numbered) or baskets_continued < max(2, len(numbered) / 4):
         return receipts
-    notes.append(f"{quoted(receipts.name)} is given once per basket, so a blank continues the basket above.")
+    notes.append(f"{receipts.title} is given once per basket, so a blank continues the basket above.")
     return replace(receipts, codes=np.where(continues, receipts.codes[source], receipts.codes))
 
 
 def drop_other_rows(
     sieve: Sieve, receipts: Column, items: Column, numbers: list[Column]
 ) -> tuple[Mask, Mask]:
-    """Also mark the rows without an item and without a basket, for which there may be a better reason."""
+    """Drop blanks, totals and repeated headers.
+
+    The rows without an item and those without a basket are only returned, as a better reason may turn up.
+    """
     no_receipt = no_id(receipts)
     no_item = rows_equal(items, *_NO_ITEM)
     says_total = total_rows(items)
@@ -132,12 +128,15 @@ def dated_as_totals(dates: Column) -> Mask:
     return total_rows(dates)
 
 
-@dataclass
-class Orders:
-    """Each figure is worked out when first asked for, so a clean file pays for none."""
+class Orders(Sieve):
+    """A file's rows grouped by order, before it is known which of them are sales.
 
-    columns: dict[str, Column]
-    numeric: dict[str, list[Column]]
+    Each figure is worked out when it is first asked for, so a clean file pays for none.
+    """
+
+    def __init__(self, columns: dict[str, Column], numeric: dict[str, list[Column]]) -> None:
+        super().__init__(len(columns["item"].codes))
+        self.columns, self.numeric = columns, numeric
 
     @cached_property
     def codes(self) -> Codes:
@@ -158,11 +157,7 @@ class Orders:
 
     @cached_property
     def quantities(self) -> Floats:
-        return (
-            self._rough("quantity")
-            if "quantity" in self.numeric
-            else np.ones(len(self.columns["item"].codes))
-        )
+        return self._rough("quantity") if "quantity" in self.numeric else np.ones(len(self.kept))
 
     @cached_property
     def worth(self) -> Floats:
@@ -174,13 +169,13 @@ class Orders:
         return worth
 
     def _rough(self, role: str) -> Floats:
-        numbers = np.full(len(self.columns["item"].codes), np.nan)
+        numbers = np.full(len(self.kept), np.nan)
         for column in self.numeric.get(role, []):
             numbers = np.where(np.isnan(numbers), rough_numbers(column), numbers)
         return numbers
 
     def sums(self, values: Floats | Mask) -> Floats:
-        """For each row, the sum over its order."""
+        """Give each row the sum over its order."""
         totals = np.bincount(self.codes, np.nan_to_num(values), code_count(self.codes))
         return totals.astype(np.float64)[self.codes]
 
@@ -198,5 +193,5 @@ class Orders:
         return bool((self.sums(rows)[self.first_rows] > 0).mean() > 0.5)
 
     def filled_in(self, column: Column) -> Column:
-        """The column with its blanks filled from the same order."""
+        """Fill the column's blanks from other rows of the same order."""
         return replace(column, codes=column.codes[nearest_filled(self.codes, column.where(str.strip))])

@@ -24,7 +24,7 @@ _SAMPLE = 2000
 
 
 def line_amounts(figures: Figures, discount_rows: Floats | None) -> Floats:
-    """NaN where a line has no amount. `discount_rows` gives each line its basket's rows of discount."""
+    """Return each line's amount, or NaN. `discount_rows` gives each line its basket's rows of discount."""
     discount = LineDiscount.of(figures)
     if "amount" in figures.numbers:
         amounts = own_totals(figures, discount)
@@ -226,7 +226,7 @@ def _with_blanks_filled(figures: Figures, totals: Floats, discount: LineDiscount
 
 
 def from_prices(figures: Figures) -> Floats:
-    """Each line's total."""
+    """Return each line's total, from a column called price, which may hold that or a unit's price."""
     name, prices, quantities = figures.columns["price"].name, figures.numbers["price"], figures.quantities
     telling = (np.abs(quantities) != 1) & (quantities != 0) & (np.abs(prices) > 0)
     if not telling.any():

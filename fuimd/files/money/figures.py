@@ -1,6 +1,6 @@
 """Reads the numbers of a file's lines, and tells what they add up to in each basket."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -12,8 +12,6 @@ from fuimd.files.row_groups import Codes, Floats, Mask, code_count, run_starts, 
 from fuimd.files.vocabulary import DISCOUNT_PARTS, PERCENT_WORDS, SALES, SUBTOTALS, TAX_PARTS, TOTALS
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
-from fuimd.model.units import MAX_AMOUNT, MAX_QUANTITY
-from fuimd.settings.schema import Settings
 
 Key = TypeVar("Key")
 _SAMPLE, _MOST_TERMS = 20, 9
@@ -25,11 +23,10 @@ VAT_RATES = np.array([2.1, 2.6, 4, 5, 5.5, 6, 7, 7.7, 8, 8.1, 9, 10, 12, 13, 13.
 _TOP = 200
 _MOST_RATES = 8
 _ENOUGH_BASKETS = 3
-_LIMITS = {"quantity": MAX_QUANTITY, **dict.fromkeys(MONEY_ROLES + DISCOUNT_ROLES, MAX_AMOUNT)}
 
 
 def close(first: Floats, second: Floats) -> Mask:
-    """Equal but for a till's rounding."""
+    """Mark the figures that are equal but for a till's rounding."""
     return np.abs(first - second) <= 0.0151 + 0.0005 * np.abs(second)
 
 
@@ -38,7 +35,10 @@ def share(passed: Mask, among: Mask) -> float:
 
 
 def signs_that_add_up(base: Floats, terms: dict[Key, Floats], stated: Floats) -> tuple[dict[Key, int], bool]:
-    """The fewest terms to add (1) or subtract (-1) that reach the most totals, and whether that is 90%."""
+    """Find the fewest terms to add (1) or subtract (-1) that lead from `base` to the most stated totals.
+
+    Also return whether they reach nine totals in ten.
+    """
     rows = np.flatnonzero(stated)
     # The sample holds some rows of each term, however rare.
     marks = [rows >= 0, ~close(base, stated)[rows], *(term[rows] != 0 for term in terms.values())]
@@ -53,26 +53,74 @@ def signs_that_add_up(base: Floats, terms: dict[Key, Floats], stated: Floats) ->
     return signs, bool(reached[best] >= 0.9 * len(rows) > 0)
 
 
-@dataclass
 class Figures:
-    """A row per line. A column's name may mislead, so the columns are held against one another."""
+    """The numbers of a file's lines. A column's name may mislead, so they are held against one another."""
 
-    name: str
-    baskets: Codes
-    items: Codes
-    quantities: Floats
-    columns: dict[str, Column]
-    """The column that plays each role."""
-    numbers: dict[str, Floats]
-    """The numbers of those columns that can enter an amount."""
-    other_totals: list[Column]
-    """Further columns that look like a line's total."""
-    keys: dict[str, str]
-    """Each column's name as the vocabulary spells it."""
-    given: dict[str, str]
-    notes: list[str]
-    applied: dict[str, Floats] = field(default_factory=dict)
-    """The discounts and charges that were taken off each line, by role."""
+    def __init__(
+        self, grid: Grid, keys: dict[str, str], given: dict[str, str], baskets: Codes, items: Codes
+    ) -> None:
+        """`keys` has each column's name as the vocabulary spells it, and `given` the roles of --column."""
+        self.name, self.notes, self._comma_separated = grid.name, grid.notes, grid.comma_separated
+        self.keys, self.given, self.baskets, self.items = keys, given, baskets, items
+        self.applied: dict[str, Floats] = {}
+        """The discounts and charges that were taken off each line, by role."""
+
+    def read(self, candidates: dict[str, list[Column]], decimal: str | None) -> None:
+        """Choose among the columns that could play each numeric role, best first, and read the numbers."""
+        keys, baskets = self.keys, self.baskets
+        usable = {
+            role: [column for column in columns if _can_play(column, role, bool(self.given.get(role)))]
+            for role, columns in candidates.items()
+        }
+        for roles in (["quantity"], MONEY_ROLES):
+            present = [role for role in roles if role in candidates]
+            if present and len(baskets) and not any(usable[role] for role in present):
+                title = candidates[present[0]][0].title
+                raise InputError(f"{self.name}: the column {title} has no values; see --column and --prices")
+        if not self.given.get("amount"):
+            self._set_basket_totals_aside(usable)
+            _prefer_discounted(usable.get("amount", []), keys)
+        for column in [each for each in usable.get("tax", []) if _is_tax_rate(each, keys, usable, baskets)]:
+            _move(usable, column, "tax", "tax_rate")
+        self.columns = columns = {role: each[0] for role, each in usable.items() if each}
+        """The column that plays each role."""
+        self.other_totals = usable.get("amount", [])[1:]
+        """Further columns that look like a line's total."""
+        if "unit_price" in columns:
+            columns.pop("price", None)
+        counted = {
+            role: _without_percent(column) if role in DISCOUNT_ROLES else column
+            for role, column in columns.items()
+            if role in ("quantity", *MONEY_ROLES, *DISCOUNT_ROLES)
+        }
+        parts = {f"discount {place}": column for place, column in enumerate(_further_discounts(usable, keys))}
+        self.numbers = numbers = read_numbers(counted | parts, decimal, self._comma_separated, self.notes)
+        """The numbers of those columns that can enter an amount."""
+        for part, column in parts.items():
+            numbers["discount"] = np.nansum(np.abs([numbers["discount"], numbers.pop(part)]), axis=0)
+            self.notes.append(f"{column.title} is added to {self.title('discount')}.")
+        taxes = usable.get("tax", [])
+        if len(taxes) > 1 and all(keys.get(column.name) in TAX_PARTS for column in taxes):
+            numbers["tax"] = np.nansum(list(map(rough_numbers, taxes)), axis=0)
+            self.notes.append(f"The tax is {' + '.join(column.title for column in taxes)}.")
+        self.quantities = numbers["quantity"] if "quantity" in numbers else np.ones(len(baskets))
+
+    def _set_basket_totals_aside(self, usable: dict[str, list[Column]]) -> None:
+        """A total that never differs between the lines of a basket is the basket's."""
+        totals = usable.get("amount", [])
+        for column in totals:
+            key = self.keys[column.name]
+            if not _is_the_baskets(column, key in TOTALS, usable, self.baskets):
+                continue
+            _move(usable, column, "amount", "order_subtotal" if key.startswith(SUBTOTALS) else "order_total")
+            finding = f"{totals[0].title} is the same on all lines of a basket"
+            if not any(usable.get(each) for each in MONEY_ROLES):
+                raise InputError(
+                    f"{self.name}: {finding}, like the basket's total; "
+                    f"give --prices, or --column amount={totals[0].name} if it is the line's"
+                )
+            if column is totals[0]:
+                self.notes.append(f"{finding}, so it is not used.")
 
     def title(self, role: str) -> str:
         return quoted(self.columns[role].name)
@@ -110,7 +158,7 @@ class Figures:
 
     @cached_property
     def tax_rates(self) -> Floats:
-        """As fractions, whether the file has 20 or 0.2."""
+        """The lines' tax rates as fractions, whether the file has 20 or 0.2."""
         rates = np.abs(self.evidence("tax_rate"))
         return rates / 100 if rates.max(initial=0) >= 1 else rates
 
@@ -192,55 +240,9 @@ class Figures:
         return shares
 
 
-def read_figures(
-    grid: Grid,
-    candidates: dict[str, list[Column]],
-    keys: dict[str, str],
-    baskets: Codes,
-    items: Codes,
-    settings: Settings,
-) -> Figures:
-    """`candidates` holds the columns that could play each numeric role, best first."""
-    given = settings.column
-    usable = {
-        role: [column for column in columns if _can_play(column, role, bool(given.get(role)))]
-        for role, columns in candidates.items()
-    }
-    for roles in (["quantity"], MONEY_ROLES):
-        present = [role for role in roles if role in candidates]
-        if present and len(baskets) and not any(usable[role] for role in present):
-            raise InputError(
-                f"{grid.name}: the column {quoted(candidates[present[0]][0].name)} has no values; "
-                f"see --column and --prices"
-            )
-    if not given.get("amount"):
-        _set_basket_totals_aside(grid, usable, keys, baskets)
-        _prefer_discounted(usable.get("amount", []), keys)
-    if rates := [column for column in usable.get("tax", []) if _is_tax_rate(column, keys, usable, baskets)]:
-        usable["tax"] = [column for column in usable["tax"] if not any(column is each for each in rates)]
-        usable["tax_rate"] = usable.get("tax_rate", []) + rates
-    columns = {role: each[0] for role, each in usable.items() if each}
-    if "unit_price" in columns:
-        columns.pop("price", None)
-    counted = {
-        role: _without_percent(column) if role in DISCOUNT_ROLES else column
-        for role, column in columns.items()
-        if role in _LIMITS
-    }
-    parts = {f"discount {place}": column for place, column in enumerate(_further_discounts(usable, keys))}
-    limits = _LIMITS | dict.fromkeys(parts, MAX_AMOUNT)
-    numbers, notes = read_numbers(counted | parts, limits, settings.decimal, grid.comma_separated)
-    grid.notes += notes
-    for part, column in parts.items():
-        numbers["discount"] = np.nansum(np.abs([numbers["discount"], numbers.pop(part)]), axis=0)
-        grid.notes.append(f"{quoted(column.name)} is added to {quoted(columns['discount'].name)}.")
-    taxes = usable.get("tax", [])
-    if len(taxes) > 1 and all(keys.get(column.name) in TAX_PARTS for column in taxes):
-        numbers["tax"] = np.nansum(list(map(rough_numbers, taxes)), axis=0)
-        grid.notes.append(f"The tax is {' + '.join(quoted(column.name) for column in taxes)}.")
-    quantities = numbers["quantity"] if "quantity" in numbers else np.ones(len(baskets))
-    others = usable.get("amount", [])[1:]
-    return Figures(grid.name, baskets, items, quantities, columns, numbers, others, keys, given, grid.notes)
+def _move(usable: dict[str, list[Column]], column: Column, role: str, other_role: str) -> None:
+    usable[role] = [each for each in usable[role] if each is not column]
+    usable.setdefault(other_role, []).append(column)
 
 
 def _can_play(column: Column, role: str, is_given: bool) -> bool:
@@ -253,15 +255,11 @@ def _can_play(column: Column, role: str, is_given: bool) -> bool:
     return bool(np.isnan(rough_numbers(column)[filled]).mean() <= 0.5)
 
 
-def _holds_rates(column: Column) -> bool:
-    return "%" in column.all_text
-
-
 def _is_tax_rate(
     column: Column, keys: dict[str, str], usable: dict[str, list[Column]], baskets: Codes
 ) -> bool:
     """Under a bare "VAT", 7 and 19 are rates if they stay so whatever the goods come to."""
-    if _holds_rates(column) or keys.get(column.name) in SALES.aids["tax_rate"]:
+    if "%" in column.all_text or keys.get(column.name) in SALES.aids["tax_rate"]:
         return True
     money = next((usable[role][0] for role in ("amount", "unit_price", "price") if usable.get(role)), None)
     if money is None or len(column.values) > _MOST_RATES:
@@ -282,7 +280,7 @@ def _is_tax_rate(
 def _further_discounts(usable: dict[str, list[Column]], keys: dict[str, str]) -> list[Column]:
     """The columns for one kind of discount each, which add to the first unless that holds them."""
     columns = usable.get("discount", [])
-    if len(columns) < 2 or any("%" in column.name or _holds_rates(column) for column in columns):
+    if len(columns) < 2 or any("%" in column.name + column.all_text for column in columns):
         return []
     first, *others = columns
     is_part = keys.get(first.name) in DISCOUNT_PARTS
@@ -304,31 +302,9 @@ def _prefer_discounted(totals: list[Column], keys: dict[str, str]) -> None:
 
 
 def _without_percent(column: Column) -> Column:
-    if not _holds_rates(column):
+    if "%" not in column.all_text:
         return column
     return replace(column, load_values=lambda: [value.replace("%", "") for value in column.values])
-
-
-def _set_basket_totals_aside(
-    grid: Grid, usable: dict[str, list[Column]], keys: dict[str, str], baskets: Codes
-) -> None:
-    """A total that never differs between the lines of a basket is the basket's."""
-    totals = usable.get("amount", [])
-    for column in totals:
-        if not _is_the_baskets(column, keys.get(column.name) in TOTALS, usable, baskets):
-            continue
-        usable["amount"] = [each for each in usable["amount"] if each is not column]
-        role = "order_subtotal" if keys[column.name].startswith(SUBTOTALS) else "order_total"
-        usable.setdefault(role, []).append(column)
-        if not any(usable.get(each) for each in MONEY_ROLES):
-            raise InputError(
-                f"{grid.name}: {quoted(totals[0].name)} is the same on all lines of a basket, like the "
-                f"basket's total; give --prices, or --column amount={totals[0].name} if it is the line's"
-            )
-        if column is totals[0]:
-            grid.notes.append(
-                f"{quoted(totals[0].name)} is the same on all lines of a basket, so it is not used."
-            )
 
 
 def _is_the_baskets(

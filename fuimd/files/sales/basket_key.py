@@ -1,7 +1,6 @@
 """Which lines make one basket, given that receipt numbers restart per store, till or day."""
 
 import unicodedata
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,21 +27,27 @@ _NEW_VISIT = 4 * HOUR
 _NOTABLE_PAUSE = 30 * MINUTE
 
 
-@dataclass
-class BasketKey:
-    """Starts from the receipt numbers, and parts those that other columns show to be reused.
+def basket_numbers(
+    columns: dict[str, Column], settings: Settings, notes: list[str], *, is_given: bool
+) -> Codes:
+    """Return each line's basket, numbered by first appearance.
 
-    A key that --column gives is kept as it is, with a note where it looks wrong.
+    It starts from the receipt numbers, and parts those that other columns show to be reused. A key that
+    `is_given` by --column is kept as it is, with a note where it looks wrong.
     """
+    key = _BasketKey(columns["basket"], settings, notes, is_given)
+    for role in ("store", "till"):
+        if role in columns:
+            key.part_by_place(columns[role])
+    if "ts" in columns:
+        key.part_by_time(columns["ts"], columns.get("time"))
+    return key.finish(columns.get("time") or columns.get("ts"))
 
-    receipts: Column
-    settings: Settings
-    notes: list[str] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self._codes = self.receipts.codes
-        self._name = self.receipts.name
-        self._is_given = "basket" in self.settings.column
+class _BasketKey:
+    def __init__(self, receipts: Column, settings: Settings, notes: list[str], is_given: bool) -> None:
+        self.receipts, self.settings, self.notes, self._is_given = receipts, settings, notes, is_given
+        self._codes, self._name = receipts.codes, receipts.name
 
     def part_by_place(self, places: Column) -> None:
         """Part the lines of one number in different stores, or at different tills."""
@@ -52,10 +57,8 @@ class BasketKey:
         folded = [unicodedata.normalize("NFKC", value).casefold().rstrip(".") for value in places.values]
         places = places.recoded(folded)
         codes = places.codes[nearest_filled(self._codes, places.where(bool))]
-        if not (reused := int(varies_within(self._codes, codes).sum())):
-            return
-        if self._decide(f"{counted(reused, 'value')} of {quoted(self._name)} in several", places.name):
-            self._codes = factorize(pair_keys(self._codes, codes))[0]
+        if reused := int(varies_within(self._codes, codes).sum()):
+            self._part(codes, f"{counted(reused, 'value')} of {quoted(self._name)} in several", places)
 
     def part_by_time(self, dates: Column, clocks: Column | None) -> None:
         """Part the lines of one number on different days. Only such numbers' times are parsed."""
@@ -81,15 +84,12 @@ class BasketKey:
                 f"{error}. One {quoted(self._name)} has several times: {advice}, "
                 f"and if not, --column basket={self._name}"
             ) from None
-        reused = len(np.unique(self._codes[rows[visits > 0]]))
-        finding = f"{counted(reused, 'value')} of {quoted(self._name)} on several days of"
-        if reused and self._decide(finding, dates.name):
+        if reused := len(np.unique(self._codes[rows[visits > 0]])):
             parts = np.zeros(len(self._codes), np.int64)
             parts[rows] = visits
-            self._codes = factorize(pair_keys(self._codes, parts))[0]
+            self._part(parts, f"{counted(reused, 'value')} of {quoted(self._name)} on several days of", dates)
 
     def finish(self, times: Column | None) -> Codes:
-        """Return each line's basket, numbered by first appearance."""
         codes, _ = factorize(self._codes)
         apart = np.count_nonzero(np.bincount(codes[1:][codes[1:] < codes[:-1]]))
         # Lines that agree in their time of day are one basket, wherever they stand.
@@ -100,21 +100,15 @@ class BasketKey:
             )
         return codes
 
-    def _decide(self, finding: str, column: str) -> bool:
-        """Note the finding, and return whether to part the baskets."""
-        finding = f"Found {finding} {quoted(column)}"
+    def _part(self, parts: Integers, finding: str, column: Column) -> None:
+        """Note the finding, and part the baskets unless --column gives their key."""
+        finding, finer = f"Found {finding} {column.title}", f"{self._name}+{column.name}"
         if self._is_given:
-            self.notes.append(
-                f"{finding}. Each is one basket, as --column says; "
-                f"--column basket={self._name}+{column} would part them."
-            )
-        else:
-            self.notes.append(
-                f"{finding}, so a basket is {self._name}+{column}; "
-                f"--column basket={self._name} would join them."
-            )
-            self._name += f"+{column}"
-        return not self._is_given
+            advice = f"--column basket={finer} would part them"
+            self.notes.append(f"{finding}. Each is one basket, as --column says; {advice}.")
+            return
+        self.notes.append(f"{finding}, so a basket is {finer}; --column basket={self._name} would join them.")
+        self._codes, self._name = factorize(pair_keys(self._codes, parts))[0], finer
 
     def _visits(self, rows: Integers, moments: Moments, advice: str) -> Integers:
         """Number the separate visits that each receipt's rows belong to, from 0."""
@@ -134,7 +128,7 @@ class BasketKey:
             visits[order] = running - running[last_filled(opens)]
             outcomes.append(factorize(pair_keys(receipts, visits))[0])
             if not np.array_equal(outcomes[0], outcomes[-1]):
-                raise moments.doubt()
+                raise moments.ambiguity()
         pauses[new_visit] = 0
         longest = int(order[np.argmax(pauses)])
         if pauses.max() >= _NEW_VISIT and not self._is_given:

@@ -16,7 +16,7 @@ from fuimd.files.grid import Agreement, Caution, Column
 from fuimd.files.left_out.reasons import is_refund, is_set, status_reason
 from fuimd.files.money.figures import DISCOUNT_ROLES, MONEY_ROLES, Figures, close, share, signs_that_add_up
 from fuimd.files.row_groups import Floats
-from fuimd.files.sales.choice import Spare
+from fuimd.files.sales.columns import SaleColumns
 from fuimd.files.sales.sale_rows import SaleRows
 from fuimd.files.vocabulary import (
     AFTER_DISCOUNT,
@@ -55,17 +55,21 @@ class _Finding(NamedTuple):
 class Reconciliation:
     """Takes the reading that adds up to a stated total, and warns with both sums where none does."""
 
-    def __init__(self, spare: Spare, rows: SaleRows, figures: Figures, amounts: Floats) -> None:
-        self._spare, self._rows, self._figures, self.amounts = spare, rows, figures, amounts
+    def __init__(self, sales: SaleColumns, rows: SaleRows, figures: Figures, amounts: Floats) -> None:
+        self._grid, self._spare = sales.grid, sales.spare
+        self._rows, self._figures, self.amounts = rows, figures, amounts
         self._own = figures.columns["amount"].name if "amount" in figures.columns else ""
         self._to_keep = f"--column {shlex.quote(f'amount={self._own}')}"
-        self.amount_column = ""
-        """The name of another column, if its figures were taken as the amounts."""
+        self.amount_column: Column | None = None
+        """Another column, if its figures were taken as the amounts."""
+
+    def _read(self, indexes: list[int]) -> dict[int, Column]:
+        return dict(zip(indexes, map(self._rows.take, self._grid.read(indexes)), strict=True))
 
     def run(self, *, with_lines: bool) -> None:
         figures, columns = self._figures, self._figures.columns
         totals = [(columns[role], True) for role in ("order_subtotal", "order_total") if role in columns]
-        found = self._rows.read(list(filter(self._follows_amounts, self._spare.sales_figures)))
+        found = self._read(list(filter(self._follows_amounts, self._spare.sales_figures)))
         spare = {column.name: column for column in found.values()}
         for column in [*spare.values(), *figures.other_totals * self._may_be_gross()]:
             if column.name in spare and figures.is_by_basket(rough_numbers(column)):
@@ -87,7 +91,7 @@ class Reconciliation:
 
     def _note(self, finding: _Finding) -> str:
         column, by_order, stated, ours, gaps = finding
-        name, compared = quoted(column.name), int(np.count_nonzero(stated))
+        name, compared = column.title, int(np.count_nonzero(stated))
         count = f"{np.count_nonzero(gaps):,} of {counted(compared, 'order' if by_order else 'line')}"
         if not finding.differs():
             return Agreement(f"The amounts agree with {name}{f', but for {count}' * bool(gaps.any())}.")
@@ -130,9 +134,9 @@ class Reconciliation:
         is_below = bool(lower.any()) and share(equal | lower, stated) >= 0.95
         is_ours = share(equal, stated) >= 0.2 or (name_has(column.name, TOTAL_HINTS) and not self._own)
         if is_below and is_ours and not any(map(self._figures.given.get, MONEY_ROLES)):
-            self.amounts, self.amount_column = np.where(stated, values, ours), column.name
+            self.amounts, self.amount_column = np.where(stated, values, ours), column
             less = f"{np.nansum(ours - self.amounts):,.2f} less than the other columns give"
-            self._figures.notes.append(f"{quoted(column.name)} is {less}; {self._to_keep} uses those.")
+            self._figures.notes.append(f"{column.title} is {less}; {self._to_keep} uses those.")
         return is_below or not self._own
 
     def _compare(self, column: Column, by_order: bool, only_below: bool) -> _Finding:
@@ -161,9 +165,9 @@ class Reconciliation:
             gaps = (stated - reached) * ((stated != 0) & ~close(reached, stated))
             if is_last or not plain._replace(gaps=gaps).differs():
                 break
-            others = self._rows.read(list(self._spare.figures)).items()
+            others = self._read(list(self._spare.figures)).items()
             others = {key: each for key, each in others if each.name != column.name}.items()
-            terms |= {quoted(each.name): whole(np.abs(rough_numbers(each))) for _, each in others}
+            terms |= {each.title: whole(np.abs(rough_numbers(each))) for _, each in others}
             discounts = dict(
                 self._discounts([each for key, each in others if key in self._spare.sales_figures])
             )
@@ -173,7 +177,7 @@ class Reconciliation:
             # What lowers every total, and is not called a discount, may as well be a profit or a commission.
             if not terms[title][stated != 0].all() or name_has(title, DISCOUNT_HINTS):
                 self.amounts = self.amounts - np.nan_to_num(discounts[title])
-                taken = f"is taken off, as {quoted(column.name)} shows: {terms[title].sum():,.2f} in all"
+                taken = f"is taken off, as {column.title} shows: {terms[title].sum():,.2f} in all"
                 figures.notes.append(f"{title} {taken}; --column discount= leaves it in.")
         return plain._replace(gaps=gaps)
 
@@ -181,16 +185,14 @@ class Reconciliation:
         """What would come off each line under each other reading."""
         figures, amounts = self._figures, self.amounts
         for column in columns:
-            values, title = np.abs(rough_numbers(column)), quoted(column.name)
-            yield (
-                title,
-                figures.spread(amounts, figures.once(values)) if figures.is_by_basket(values) else values,
-            )
+            values, title = np.abs(rough_numbers(column)), column.title
+            is_whole = figures.is_by_basket(values)
+            yield title, figures.spread(amounts, figures.once(values)) if is_whole else values
             yield f"{title} as a percentage", amounts * values / 100
 
 
 def column_warnings(columns: list[Column], figures: Figures, amounts: Floats) -> Iterator[str]:
-    """`columns` have no role, and hold the rows that count as sales."""
+    """Warn of columns without a role that seem to hold a refund, a discount or a cancellation."""
     for column in columns:
         if name_has(column.name, REVERSAL_HINTS):
             yield from _reversal(column, amounts)
@@ -207,7 +209,7 @@ def _reversal(column: Column, amounts: Floats) -> Iterator[str]:
         # A 0 that stands once in an order speaks for the blanks below it.
         usual = max((value.strip() for value in column.values if not is_set(value)), key=len, default="")
         yield (
-            f"{quoted(column.name)} is set on {counted(int(marked.sum()), 'line')} counted as sold; "
+            f"{column.title} is set on {counted(int(marked.sum()), 'line')} counted as sold; "
             f"--where {shlex.quote(f'{column.name}={usual}')} keeps only the others."
         )
 
@@ -218,7 +220,7 @@ def _status(column: Column, amounts: Floats) -> Iterator[str]:
             count := int(np.count_nonzero((column.codes == code) & (amounts > 0)))
         ):
             yield (
-                f"{quoted(column.name)} says {quoted(value)} on {counted(count, 'line')} counted as sold; "
+                f"{column.title} says {quoted(value)} on {counted(count, 'line')} counted as sold; "
                 f"--where {shlex.quote(f'{column.name}!={value}')} keeps only the others."
             )
 
@@ -229,7 +231,7 @@ def _discount(column: Column, figures: Figures, amounts: Floats) -> Iterator[str
     rows = np.nan_to_num(rough_numbers(column)) != 0
     if any(share(close(amounts, listed), rows) > 0.5 for listed in figures.listed):
         yield (
-            f"{quoted(column.name)} is not taken off. If it is a line's discount, "
+            f"{column.title} is not taken off. If it is a line's discount, "
             f"give --column {shlex.quote(f'discount={column.name}')}."
         )
 

@@ -1,8 +1,7 @@
 """Judges by a column's cells which role it can play, where its name says too little."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import product
 
@@ -10,10 +9,10 @@ import numpy as np
 
 from fuimd.files.cells.labels import labels, name_has, narrowed, words
 from fuimd.files.cells.numbers import is_missing, rough_numbers
-from fuimd.files.grid import Caution, Column, ColumnGrid, Grid
+from fuimd.files.grid import Caution, Column, Grid
 from fuimd.files.left_out.rows import no_id, repeats
 from fuimd.files.money.figures import close, share, signs_that_add_up
-from fuimd.files.roles import Roles, listed
+from fuimd.files.roles import listed
 from fuimd.files.row_groups import Floats, Mask, factorize, pair_keys, run_starts, varies_within
 from fuimd.files.vocabulary import CHARGE_HINTS, ID_WORDS, NO_SALES_HINTS, OTHER_ID_HINTS, TOTAL_HINTS
 from fuimd.model.errors import InputError
@@ -22,58 +21,6 @@ from fuimd.model.text import counted, quoted
 _FIGURE = re.compile(r"\D{0,5}\d[\d.,'’\s]*\D{0,5}")
 _WORD = re.compile(r"(?!\d+[-/.]\d\d?[-/.]\d|\d+[.,:](?!0$)\d\d?\b)\S+(?:\s\d{3})*")
 _CODE = re.compile(rf"(?=.*\d){_WORD.pattern}")
-
-
-class Cells:
-    """A grid's columns, each read once. Every read passes over the whole file, so ask for many at a time."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self._read: dict[int, Column] = {}
-        self._labels: dict[int, Column] = {}
-
-    def get(self, indexes: list[int]) -> list[Column]:
-        if unread := sorted(set(indexes) - self._read.keys()):
-            self._read.update(zip(unread, self.grid.read(unread), strict=True))
-        return [self._read[index] for index in indexes]
-
-    def labels(self, index: int) -> Column:
-        if index not in self._labels:
-            self._labels[index] = labels(self.get([index])[0])
-        return self._labels[index]
-
-    def is_empty(self, index: int) -> bool:
-        """Whether the column has rows, and a value in none."""
-        values = self.get([index])[0].values
-        return bool(values) and all(map(is_missing, values))
-
-
-def fullest(cells: Cells, candidates: list[int], *, alike: bool) -> int:
-    """The first candidate, unless it has gaps and another is filled on more rows.
-
-    With `alike`, that other must group the rows as the first does where both are filled.
-    """
-    first = cells.labels(candidates[0])
-    if len(candidates) == 1 or not (gaps := no_id(first)).any():
-        return candidates[0]
-    cells.get(candidates)
-    best, fewest = candidates[0], np.count_nonzero(gaps)
-    for index in candidates[1:]:
-        rival = cells.labels(index)
-        lacks = no_id(rival)
-        both = ~gaps & ~lacks
-        # A few gaps are totals and blank rows, and no reason to prefer a worse name.
-        if np.count_nonzero(lacks) >= fewest - (0 if gaps.all() else len(gaps) // 100):
-            continue
-        pair = first.codes[both], rival.codes[both]
-        if not alike or not (varies_within(*pair).any() or varies_within(*pair[::-1]).any()):
-            best, fewest = index, np.count_nonzero(lacks)
-    if best != candidates[0]:
-        state = "empty" if gaps.all() else f"empty on {counted(int(gaps.sum()), 'row')}"
-        cells.grid.notes.append(
-            f"{quoted(first.name)} is {state}, so {quoted(cells.grid.header[best])} is used."
-        )
-    return best
 
 
 def keeps_together(column: Column) -> bool:
@@ -89,7 +36,10 @@ def may_be_id_of(ids: Column, titles: Column) -> bool:
 
 
 def is_retitled(ids: Column, titles: Column, baskets: Column, hints: int) -> bool:
-    """Whether each id is one item under several titles, and no category. `hints` are those of its name."""
+    """Whether each id is one item under several titles, and no category.
+
+    `hints` counts the signs in the column's name that it holds items' ids.
+    """
     ids = narrowed(ids)
     rows = np.argsort(ids.codes, kind="stable")
     rows = rows[~no_id(ids)[rows]]
@@ -127,16 +77,15 @@ def with_names_for_gaps(items: Column, names: Column, notes: list[str]) -> tuple
     sure = np.flatnonzero(known)[~varies_within(names.codes[known], items.codes[known])[names.codes[known]]]
     code_of[names.codes[sure]] = items.codes[sure]
     count = counted(int(gaps.sum()), "row")
-    notes.append(f"{quoted(items.name)} is empty on {count}, where {quoted(names.name)} stands in.")
-    values = items.values + names.values
-    merged = replace(
-        items, codes=np.where(gaps, code_of[names.codes], items.codes), load_values=lambda: values
-    )
-    return merged.recoded(values).take(np.arange(len(gaps))), gaps
+    notes.append(f"{items.title} is empty on {count}, where {names.title} stands in.")
+    return items.patched(gaps, code_of[names.codes], names.values), gaps
 
 
 class Spare:
-    """Only the first rows are read, to learn which columns are worth a pass over the whole file."""
+    """The columns whose names say nothing.
+
+    Only their first rows are read, to learn which of them are worth a pass over the whole file.
+    """
 
     def __init__(self, grid: Grid, taken: Iterable[int]) -> None:
         self._grid, self._header = grid, grid.header
@@ -162,12 +111,12 @@ class Spare:
     @cached_property
     def figures(self) -> dict[int, Floats]:
         """The first numbers of each column that may hold money."""
-        indexes = [] if isinstance(self._grid, ColumnGrid) else self._indexes
+        indexes = [] if self._grid.is_reshaped else self._indexes
         return self._numbers(each for each in indexes if not self.is_id(each) and self._like(_FIGURE, each))
 
     @cached_property
     def sales_figures(self) -> dict[int, Floats]:
-        """Those that are not called a cost, a fee, a weight or the like."""
+        """The first numbers of the columns that are not called a cost, a fee, a weight or the like either."""
         return {
             key: each for key, each in self.figures.items() if not name_has(self._header[key], NO_SALES_HINTS)
         }
@@ -184,20 +133,20 @@ class Spare:
             if each.values[1:] and (self.is_id(key) or "0" not in each.values)
         }
 
-    def product(self, known: Roles) -> dict[str, int]:
-        """The roles of a quantity, a price and a total that is their product, where names leave one open."""
-        prices, spare, found = known["unit_price"] + known["price"], self.sales_figures, {}
-        if not spare or (known["quantity"] and (prices or known["amount"])):
+    def product(self, known: Callable[[str], list[int]]) -> dict[str, int]:
+        """Find a quantity, a price and a total that is their product, where the names leave one open."""
+        prices, spare, found = known("unit_price") + known("price"), self.sales_figures, {}
+        if not spare or (known("quantity") and (prices or known("amount"))):
             return {}
         whole = {key: each for key, each in spare.items() if share(each % 1 == 0, each > 0) > 0.7}
-        options = zip((known["quantity"], prices, known["amount"]), (whole, spare, spare), strict=True)
+        options = zip((known("quantity"), prices, known("amount")), (whole, spare, spare), strict=True)
         for three in product(*((self._numbers(named) or others).items() for named, others in options)):
             indexes, (count, price, total) = zip(*three, strict=True)
             telling = (count > 0) & (count != 1) & (price > 0) & (total > 0)
-            is_count = known["quantity"] or prices or count[telling].sum() < price[telling].sum()
+            is_count = known("quantity") or prices or count[telling].sum() < price[telling].sum()
             if is_count and len(set(indexes)) == 3 and share(close(count * price, total), telling) >= 0.5:
                 found[indexes[2]] = dict(zip(("quantity", "unit_price", "amount"), indexes, strict=True))
-        if len(found) > 1 and not known["amount"]:
+        if len(found) > 1 and not known("amount"):
             names = listed([self._header[index] for index in found])
             raise InputError(
                 f"{self._grid.name}: each of {names} may be a line's total; give --column amount=NAME"
@@ -207,18 +156,18 @@ class Spare:
             self._grid.notes.append(f"{total} is {count} × {price}, so those are the quantity and the price.")
         return next(iter(found.values()), {})
 
-    def without_payout(self, known: Roles) -> list[int]:
-        """The columns of amounts, where a marketplace's payout gives way to the goods' part of it."""
-        amounts = known["amount"]
+    def without_payout(self, known: Callable[[str], list[int]]) -> list[int]:
+        """Return the columns of amounts, or the goods' part of the first if it is a marketplace's payout."""
+        amounts = known("amount")
         fees = [key for key in self.figures if name_has(self._header[key], CHARGE_HINTS)]
         if not amounts or not fees:
             return amounts
         rivals = self._numbers([*amounts, *filter(self.is_total, self.sales_figures)])
         stated, name = np.nan_to_num(rivals.pop(amounts[0])), quoted(self._header[amounts[0]])
         is_confirmed = False
-        for price in self._numbers((known["unit_price"] + known["price"])[:1]).values():
-            rivals[-1] = price * next(iter(self._numbers(known["quantity"]).values()), 1)
-        parts = self._numbers([*fees, *known["shipping"], *known["tax"], *known["discount"], *self.figures])
+        for price in self._numbers((known("unit_price") + known("price"))[:1]).values():
+            rivals[-1] = price * next(iter(self._numbers(known("quantity")).values()), 1)
+        parts = self._numbers([*fees, *known("shipping"), *known("tax"), *known("discount"), *self.figures])
         terms = {key: np.nan_to_num(each) for key, each in parts.items() if key not in rivals}
         for index, goods in sorted(rivals.items(), key=lambda each: np.nansum(each[1][each[1] > 0])):
             signs, is_sure = signs_that_add_up(goods, terms, stated * (goods > 0))
@@ -227,6 +176,6 @@ class Spare:
                 return [index] * (index >= 0)
             is_confirmed |= is_sure
         if not is_confirmed and (negative := [self._header[key] for key in fees if terms[key].sum() < 0]):
-            doubt = f"{name} may be a payout, after {listed(negative)}; --column amount=NAME settles that"
-            self._grid.notes.append(Caution(doubt))
+            warning = f"{name} may be a payout, after {listed(negative)}; --column amount=NAME settles that"
+            self._grid.notes.append(Caution(warning))
         return amounts

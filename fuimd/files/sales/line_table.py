@@ -1,20 +1,18 @@
 """A grid with a row per line of sale, as a table of baskets."""
 
-from collections import Counter
-
 import numpy as np
 
 from fuimd.files.cells.dates import day_range, read_moments
 from fuimd.files.cells.labels import labels, twins
-from fuimd.files.grid import Column, ColumnGrid, Grid
+from fuimd.files.grid import Column, Grid
 from fuimd.files.left_out import rows
 from fuimd.files.money.amounts import line_amounts
-from fuimd.files.money.figures import DISCOUNT_ROLES, MONEY_ROLES, read_figures
-from fuimd.files.row_groups import Codes, Floats, Integers, Times, code_count, compact, pair_keys, run_starts
-from fuimd.files.sales.basket_key import BasketKey
+from fuimd.files.money.figures import MONEY_ROLES, Figures
+from fuimd.files.row_groups import Codes, Floats, Integers, Times, code_count, pair_keys, run_starts
+from fuimd.files.sales.basket_key import basket_numbers
 from fuimd.files.sales.checks import Reconciliation, column_warnings, fee_warnings
-from fuimd.files.sales.columns import Needs, SaleColumns, read_sales_columns
-from fuimd.files.sales.netting import Lines, net, time_order
+from fuimd.files.sales.columns import SaleColumns, Wanted, read_sales_columns
+from fuimd.files.sales.netting import Lines, net, take_texts, time_order
 from fuimd.files.sales.sale_rows import NOT_WANTED, SaleRows
 from fuimd.files.shapes.lists import ROW_NUMBER
 from fuimd.model.basket import BasketTable, TextColumn
@@ -26,31 +24,30 @@ from fuimd.settings.schema import Settings
 _ENOUGH_LINES, _NEARLY_ALL = 20, 0.8
 
 
-def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Needs) -> BasketTable:
+def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
     above = len(grid.notes)
-    sales = read_sales_columns(grid, settings, catalogue, needs)
-    grid, settings = sales.grid, sales.settings
-    left_out: Counter[str] = Counter()
-    kept_rows = SaleRows(sales, left_out)
+    sales = read_sales_columns(grid, settings, catalogue, wanted)
+    grid, kept_rows = sales.grid, SaleRows(sales)
     columns, items = kept_rows.labels, kept_rows.labels["item"]
-    baskets = _baskets(grid, columns, settings)
-    quantities, amounts = _numbers(sales, kept_rows, baskets)
-    if not isinstance(grid, ColumnGrid):
-        grid.notes.insert(above, sales.mapping())
+    baskets = basket_numbers(columns, settings, grid.notes, is_given="basket" in sales.given)
+    quantities, amounts, used = _numbers(sales, kept_rows, baskets)
+    if not grid.is_reshaped:
+        grid.notes.insert(above, sales.mapping(used))
 
-    sieve = rows.Sieve(len(baskets), left_out)
+    sieve = rows.Sieve(len(baskets))
     if kept_rows.unwanted is not None:
         sieve.drop(kept_rows.unwanted, NOT_WANTED)
     sieve.drop(np.isnan(quantities), rows.NO_QUANTITY)
     if sales.in_units:
         amounts = quantities
-    elif needs.amounts and catalogue.prices is None:
+    elif wanted.need_amounts and catalogue.prices is None:
         sieve.drop(np.isnan(amounts), rows.NO_AMOUNT)
 
-    times = _basket_times(grid, columns, baskets, settings, needs) if needs.reads_times else None
+    reads_times = "ts" in columns and (wanted.need_times or wanted.in_time_order or wanted.with_ids)
+    times = _basket_times(grid, columns, baskets, settings, wanted) if reads_times else None
     order: Integers = np.arange(code_count(baskets))
     ranks = baskets
-    if times is not None and needs.time_order:
+    if times is not None and wanted.in_time_order:
         order = time_order(times)
         ranks = np.argsort(order).astype(np.int32)[baskets]
     lines = Lines(ranks, TextColumn(items.codes, items.values), quantities, amounts)
@@ -61,7 +58,7 @@ def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Nee
 
     kept = order[kept_ranks]
     table.times = None if times is None else times[kept]
-    if needs.ids:
+    if wanted.with_ids:
         table.ids = _per_basket(columns["basket"], baskets, kept)
         table.stores = _per_basket(labels(columns["store"]), baskets, kept) if "store" in columns else None
         table.ids_are_rows = columns["basket"].name == ROW_NUMBER
@@ -71,39 +68,33 @@ def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, needs: Nee
     if "ts" in columns:
         table.days = _days(columns["ts"], baskets, kept, settings)
     table.in_units = sales.in_units
-    table.left_out = left_out + table.left_out
+    table.left_out = kept_rows.orders.counts() + sieve.counts() + table.left_out
     # A ledger's fees and holds have neither a quantity nor an amount, and are no lost sales.
     worths = np.where(np.isnan(quantities), np.nan_to_num(amounts), amounts) if sales.kinds else amounts
     late = {reason: float(np.abs(worths[dropped]).sum()) for reason, dropped in sieve.dropped.items()}
-    for reason, worth in [*kept_rows.worth().items(), *late.items()]:
+    for reason, worth in [*kept_rows.worth(), *late.items()]:
         table.worth_left_out[reason] = table.worth_left_out.get(reason, 0) + worth
     if pair := twins(items):
         grid.notes.append(
             f"{quoted(pair[0])} and {quoted(pair[1])} are two items, since ids stay as written."
         )
-    table.notes = [*grid.notes, *table.notes, *fee_warnings(table)]
+    table.notes = [*grid.notes, *table.notes]
+    if table.names or not items.is_digits or catalogue.by_category:  # A number does not name a fee.
+        table.notes += fee_warnings(table)
     return table
 
 
-def _baskets(grid: Grid, columns: dict[str, Column], settings: Settings) -> Codes:
-    key = BasketKey(columns["basket"], settings, grid.notes)
-    for role in ("store", "till"):
-        if role in columns:
-            key.part_by_place(columns[role])
-    if "ts" in columns:
-        key.part_by_time(columns["ts"], columns.get("time"))
-    return key.finish(columns.get("time") or columns.get("ts"))
-
-
-def _numbers(sales: SaleColumns, kept_rows: SaleRows, baskets: Codes) -> tuple[Floats, Floats]:
-    """Each row's quantity and amount, or NaN. `sales` is left with the roles that played a part."""
-    grid, items = sales.grid, kept_rows.labels["item"]
-    figures = read_figures(grid, kept_rows.numeric, sales.keys, baskets, items.codes, sales.settings)
-    quantities, amounts = figures.quantities, line_amounts(figures, kept_rows.discounts)
-    check = Reconciliation(sales.spare, kept_rows, figures, amounts)
+def _numbers(
+    sales: SaleColumns, kept_rows: SaleRows, baskets: Codes
+) -> tuple[Floats, Floats, dict[str, Column]]:
+    """Return each row's quantity and amount, or NaN, and the columns that played a part in them."""
+    grid, items = sales.grid, kept_rows.labels["item"].codes
+    figures = Figures(grid, sales.keys, sales.given, baskets, items)
+    figures.read(kept_rows.numeric, sales.settings.decimal)
+    check = Reconciliation(sales, kept_rows, figures, line_amounts(figures, kept_rows.discounts))
     if figures.columns.keys() & MONEY_ROLES and "order_total" not in figures.given:
-        check.run(with_lines=not sales.is_amount_given)
-    amounts = check.amounts
+        check.run(with_lines="amount" not in sales.settings.column)
+    quantities, amounts = figures.quantities, check.amounts
     if len(quantities) >= _ENOUGH_LINES and np.mean(quantities < 0) > _NEARLY_ALL:
         grid.notes.append(
             "Nearly all quantities are negative, as in a stock ledger, so those are read as the sales."
@@ -111,23 +102,13 @@ def _numbers(sales: SaleColumns, kept_rows: SaleRows, baskets: Codes) -> tuple[F
         quantities, amounts = -quantities, -amounts if np.nansum(amounts) < 0 else amounts
     if (refunds := kept_rows.refunds) is not None:
         quantities, amounts = (np.where(refunds, -np.abs(each), each) for each in (quantities, amounts))
-    grid.notes += column_warnings(
-        kept_rows.doubtful + kept_rows.numeric.get("discount", [])[1:], figures, amounts
-    )
-    places = {
-        id(column): index
-        for role, columns in kept_rows.numeric.items()
-        for column, index in zip(columns, sales.indexes[role], strict=True)
-    }
-    for role in ("quantity", *MONEY_ROLES, *DISCOUNT_ROLES, "tax", "order_total"):
-        sales.roles.pop(role, None)
-        if role in figures.columns and role in ("quantity", *MONEY_ROLES, *figures.applied):
-            sales.roles[role] = [places[id(figures.columns[role])]]
-    if "tax_rate" in figures.applied:  # --column tax= takes rates too.
-        sales.roles["tax"] = [places[id(figures.columns["tax_rate"])]]
-    if check.amount_column:
-        sales.roles["amount"] = [grid.header.index(check.amount_column)]
-    return quantities, amounts
+    suspects = [*map(kept_rows.take, sales.suspects), *kept_rows.numeric.get("discount", [])[1:]]
+    grid.notes += column_warnings(suspects, figures, amounts)
+    roles = ("quantity", *MONEY_ROLES, *figures.applied)
+    used = {role: column for role, column in figures.columns.items() if role in roles}
+    if rates := used.pop("tax_rate", None):  # --column tax= takes rates too.
+        used["tax"] = rates
+    return quantities, amounts, used | ({"amount": check.amount_column} if check.amount_column else {})
 
 
 def _days(dates: Column, baskets: Codes, kept: Integers, settings: Settings) -> tuple[str, str] | None:
@@ -140,14 +121,12 @@ def _days(dates: Column, baskets: Codes, kept: Integers, settings: Settings) -> 
 
 
 def _basket_times(
-    grid: Grid, columns: dict[str, Column], baskets: Codes, settings: Settings, needs: Needs
+    grid: Grid, columns: dict[str, Column], baskets: Codes, settings: Settings, wanted: Wanted
 ) -> Times | None:
-    """The time of each basket's earliest line."""
-    if "ts" not in columns:
-        return None
+    """Return the time of each basket's earliest line."""
     moments = read_moments(columns["ts"], columns.get("time"), settings)
     if not moments.has_dates:
-        if needs.times:
+        if wanted.need_times:
             raise columns["ts"].fault(
                 int(np.argmax(moments.known)), "has no date; give --column ts=DATE+TIME"
             )
@@ -157,19 +136,17 @@ def _basket_times(
     times = np.full(code_count(baskets), MAX_TIME)
     np.minimum.at(times, baskets, np.where(moments.known, moments.instants(settings.timezone), MAX_TIME))
     untimed = times == MAX_TIME
-    if needs.times and untimed.any():
+    if wanted.need_times and untimed.any():
         raise columns["ts"].fault(int(np.argmax(untimed[baskets])), "leaves its basket without a time")
     return np.where(untimed, NO_TIME, times)
 
 
 def _per_basket(column: Column, baskets: Codes, kept: Integers) -> TextColumn:
-    """The first value that each kept basket has in the column."""
+    """Return the first value that each kept basket has in the column."""
     filled = np.flatnonzero(column.where(bool))
     first_rows = np.full(code_count(baskets), len(baskets))
     np.minimum.at(first_rows, baskets[filled], filled)
-    codes = np.append(column.codes, np.int32(-1))[first_rows[kept]]
-    codes[codes >= 0], used = compact(codes[codes >= 0], len(column.values))
-    return TextColumn(codes, [column.values[code] for code in used])
+    return take_texts(TextColumn(np.append(column.codes, np.int32(-1)), column.values), first_rows[kept])
 
 
 def _usual_names(items: Column, names: Column) -> dict[str, str]:

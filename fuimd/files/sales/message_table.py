@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fuimd.files.formats.source import is_utf8
-from fuimd.files.sales.columns import Needs
+from fuimd.files.sales.columns import Wanted
 from fuimd.files.sales.netting import time_order
 from fuimd.messages.assembly import assembled
 from fuimd.messages.decoder import MessageDecoder
@@ -19,45 +19,47 @@ from fuimd.settings.schema import Settings
 
 RETRY = "in a repeated message"
 REPLACED = "in a basket that was revised or cancelled"
+Streams = Iterable[tuple[str, Iterable[tuple[int, bytes]]]]
+"""Each file's name, and its messages with their line numbers."""
 
 
 def message_table(
-    name: str, messages: Iterable[tuple[int, bytes]], settings: Settings, catalogue: Catalogue, needs: Needs
+    name: str, streams: Streams, settings: Settings, catalogue: Catalogue, wanted: Wanted
 ) -> BasketTable:
-    decoder = MessageDecoder(settings, catalogue, amounts_optional=not needs.amounts, live=False)
+    decoder = MessageDecoder(settings, catalogue, amounts_optional=not wanted.need_amounts, live=False)
     filtered = 0
 
     def decoded() -> Iterator[Basket]:
         nonlocal filtered
-        for line, message in messages:
+        for file, line, message in ((file, *each) for file, messages in streams for each in messages):
             try:
                 baskets = decoder.read(message)
             except BadMessageError as error:
                 decoder.warn_of_idle_paths()
                 hint = "" if is_utf8(message) else "; save the file as UTF-8, or give --encoding"
-                raise InputError(f"{name}, line {line}: {error}{hint}") from None
+                raise InputError(f"{file}, line {line}: {error}{hint}") from None
             filtered += baskets == []
             for basket in baskets or ():
-                if needs.times and basket.items and basket.time == NO_TIME:
+                if wanted.need_times and basket.items and basket.time == NO_TIME:
                     raise InputError(
-                        f"{name}, line {line}: the basket has no ts; --field ts=PATH names another key"
+                        f"{file}, line {line}: the basket has no ts; --field ts=PATH names another key"
                     )
                 yield basket
 
     baskets = _that_count(decoded(), decoder, settings, catalogue)
-    if needs.time_order:
+    if wanted.in_time_order:
         order = time_order(np.array([basket.time for basket in baskets], np.int64))
         baskets = [baskets[index] for index in order.tolist()]
     table = _table(baskets, decoder)
     if filtered:
         table.notes.append(f"--transform {settings.transform} dropped {counted(filtered, 'message')}.")
-    if all(basket.time == NO_TIME for basket in baskets) and not needs.times:
+    if all(basket.time == NO_TIME for basket in baskets) and not wanted.need_times:
         table.times = None
-    if needs.ids:
-        table.ids = _text_column([basket.id for basket in baskets])
-        table.stores = _text_column([basket.store for basket in baskets])
+    if wanted.with_ids:
+        table.ids = TextColumn.of([basket.id for basket in baskets])
+        table.stores = TextColumn.of([basket.store for basket in baskets])
     if settings.group_by:
-        table.groups = _text_column([basket.group for basket in baskets])
+        table.groups = TextColumn.of([basket.group for basket in baskets])
         if baskets and not table.groups.values:
             raise InputError(f"{name}: no message has the field {settings.group_by!r} for --group-by")
     return table
@@ -94,15 +96,6 @@ def _that_count(
 
 def _table(baskets: list[Basket], decoder: MessageDecoder) -> BasketTable:
     table = BasketTable.from_baskets(baskets)
-    table.names, table.left_out, table.notes = (
-        decoder.words.names,
-        +decoder.left_out,
-        decoder.idle_exclusions(),
-    )
+    table.names, table.left_out = decoder.words.names, +decoder.left_out
+    table.notes = decoder.idle_exclusions()
     return table
-
-
-def _text_column(texts: list[str | None]) -> TextColumn:
-    values = [text for text in dict.fromkeys(texts) if text is not None]
-    code_of = {text: code for code, text in enumerate(values)}
-    return TextColumn(np.array([-1 if text is None else code_of[text] for text in texts], np.int32), values)

@@ -56,20 +56,18 @@ def net(lines: Lines, catalogue: Catalogue, names: dict[str, str]) -> tuple[Bask
     if catalogue.by_category:
         lines, _ = _sum_repeats(lines._replace(items=_categories(lines.items, catalogue)))
     starts = np.flatnonzero(run_starts(lines.baskets))
-    codes, used = compact(lines.items.codes, len(lines.items.values))
-    items = TextColumn(codes, [lines.items.values[code] for code in used])
-    table = BasketTable(
-        np.append(starts, len(codes)).astype(np.int64),
-        items,
-        lines.quantities,
-        lines.amounts,
-        left_out=left_out,
-        worth_left_out=worth,
-        notes=notes,
-    )
+    items = take_texts(lines.items)
+    table = BasketTable(np.append(starts, len(items.codes)), items, lines.quantities, lines.amounts)
+    table.left_out, table.worth_left_out, table.notes = left_out, worth, notes
     if names and not catalogue.by_category:
         table.names = {item: names[item] for item in items.values if item in names}
     return table, lines.baskets[starts]
+
+
+def take_texts(column: TextColumn, rows: Mask | Integers | slice = slice(None)) -> TextColumn:
+    """Keep these rows, and only the values that they hold."""
+    codes, used = compact(column.codes[rows], len(column.values))
+    return TextColumn(codes, [column.values[code] for code in used])
 
 
 def time_order(times: Times) -> Integers:
@@ -120,6 +118,5 @@ def _has_repeats(lines: Lines) -> bool:
 
 
 def _categories(items: TextColumn, catalogue: Catalogue) -> TextColumn:
-    code_of: dict[str, int] = {}
-    codes = [code_of.setdefault(catalogue.categories.get(item, ""), len(code_of)) for item in items.values]
-    return TextColumn(np.array(codes, np.int32)[items.codes], list(code_of))
+    categories = TextColumn.of([catalogue.categories.get(item, "") for item in items.values])
+    return TextColumn(categories.codes[items.codes], categories.values)

@@ -1,6 +1,6 @@
 """Which rows of a file are goods that were sold."""
 
-from collections import Counter
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -25,149 +25,101 @@ from fuimd.files.sales.columns import SaleColumns
 from fuimd.model.errors import InputError
 
 NOT_WANTED = "ruled out by --where"
-_OF_THE_ORDER = (
-    "ts",
-    "time",
-    "store",
-    "group",
-    "order_discount",
-    "order_total",
-    "order_subtotal",
-    "shipping",
-)
+_ORDER_LABELS = ("ts", "time", "store", "group")
+_ORDER_FIGURES = ("order_discount", "order_total", "order_subtotal", "shipping")
 
 ByRow = TypeVar("ByRow", Mask, Floats)
 
 
 class SaleRows:
-    """Sieves the rows. Its attributes hold those that are left."""
+    """Leaves out the rows that are no sale. Its attributes hold the rows that are left."""
 
-    def __init__(self, sales: SaleColumns, left_out: Counter[str]) -> None:
-        self._sales, self._notes = sales, sales.grid.notes
-        columns = sales.labels
+    def __init__(self, sales: SaleColumns) -> None:
+        self._sales, notes, columns = sales, sales.grid.notes, sales.labels
         if not len(columns["item"].codes):
-            self._notes.append("There are no rows below the header.")
-        columns["basket"] = rows.fill_receipts_down(columns["basket"], columns["item"], self._notes)
-        self._orders = orders = Orders(columns, sales.numeric)
-        self._sieve = sieve = rows.Sieve(len(columns["item"].codes), left_out)
+            notes.append("There are no rows below the header.")
+        columns["basket"] = rows.fill_receipts_down(columns["basket"], columns["item"], notes)
+        self.orders = orders = Orders(columns, sales.numeric)
         numbers = [sales.numeric[role][0] for role in ("quantity", *MONEY_ROLES) if role in sales.numeric]
-        no_item, no_basket = rows.drop_other_rows(sieve, columns["basket"], columns["item"], numbers)
+        no_item, no_basket = rows.drop_other_rows(orders, columns["basket"], columns["item"], numbers)
         if "ts" in columns:
-            sieve.drop(rows.dated_as_totals(columns["ts"]), rows.TOTAL)
-        if len(sieve.kept) and (sieve.kept & ~no_item & ~no_basket).sum() == 0 and sieve.kept.any():
-            reason = rows.NO_ITEM if no_item[sieve.kept].all() else rows.NO_BASKET
-            raise InputError(
-                f"{sales.grid.name}: no row is a sale ({reason}); see --column. {sales.mapping()}"
-            )
-        plain = sieve.kept.copy()
-        self._drop_what_is_no_goods()
+            orders.drop(rows.dated_as_totals(columns["ts"]), rows.TOTAL)
+        if orders.kept.any() and not (orders.kept & ~no_item & ~no_basket).any():
+            reason = rows.NO_ITEM if no_item[orders.kept].all() else rows.NO_BASKET
+            problem = f"{sales.grid.name}: no row is a sale ({reason}); see --column."
+            raise InputError(f"{problem} {sales.mapping(sales.first_figures())}")
+        with_data = np.count_nonzero(orders.kept)
+        for column in sales.kinds:
+            drop_by_kind(orders, column)
+        drop_by_name(orders, sales.without_id, only_totals=sales.given.get("kind") == "")
         unwanted = self._drop_unwanted()
-        self._drop_what_did_not_stand()
-        # The row that is gone may be the only one to give its order's date or discount.
-        lost_rows = not np.array_equal(plain, sieve.kept)
-        sieve.drop(no_item, rows.NO_ITEM)
-        sieve.drop(no_basket, rows.NO_BASKET)
+        asked = {column.name: each.wanted for column, each in sales.conditions}
+        for column in sales.statuses + ([] if "status" in sales.given else sales.kinds):
+            drop_by_status(orders, column, sales.keys[column.name], asked.get(column.name, set()))
+        orders.drop(no_item, rows.NO_ITEM)
+        has_lost_rows = np.count_nonzero(orders.kept) < with_data
+        orders.drop(no_basket, rows.NO_BASKET)
         for column in sales.statuses:
-            if sales.keys.get(column.name) not in FLAG_REASONS:
-                self._notes += counted_statuses(column, sieve.kept)
+            if sales.keys[column.name] not in FLAG_REASONS:
+                notes += counted_statuses(column, orders.kept)
 
-        self.labels, self.numeric = dict(columns), dict(sales.numeric)
-        self.doubtful = sales.doubtful
-        if lost_rows or rows.NO_ITEM in sieve.dropped:
-            self._fill_in_orders()
-        if not sieve.kept.all():
-            kept = np.flatnonzero(sieve.kept)
-            self.labels = {role: column.take(kept) for role, column in self.labels.items()}
-            self.doubtful = [column.take(kept) for column in self.doubtful]
-            self.numeric = {
-                role: [column.take(kept) for column in each] for role, each in self.numeric.items()
-            }
+        labels, numeric = dict(columns), dict(sales.numeric)
+        if has_lost_rows:  # A row that is gone may be the only one to give its order's date or discount.
+            labels |= {role: orders.filled_in(labels[role]) for role in _ORDER_LABELS if role in labels}
+            for role in numeric.keys() & _ORDER_FIGURES:
+                numeric[role] = [
+                    orders.filled_in(column) if orders.stated_once(column.where(str.strip)) else column
+                    for column in numeric[role]
+                ]
+        self._left = np.flatnonzero(orders.kept) if orders.dropped else None
+        self.labels = {role: self.take(column) for role, column in labels.items()}
+        self.numeric = {role: list(map(self.take, each)) for role, each in numeric.items()}
         self.unwanted = self._if_any(unwanted)
-        """Rows that --where rules out, but that must first take their share of an order's discount."""
-        refunds = [refund_rows(column, sales.keys.get(column.name, "")) for column in sales.kinds]
+        """Marks the rows that --where rules out, but that first take their share of an order's discount."""
+        refunds = [refund_rows(column, sales.keys[column.name]) for column in sales.kinds]
         self.refunds = self._if_any(np.logical_or.reduce(refunds) if refunds else None)
-        """Rows that are returns by their kind, whatever their sign."""
-        discounts = sieve.dropped.get(DISCOUNT)
-        self.discounts = self._if_any(
-            None if discounts is None else orders.sums(np.abs(orders.worth) * discounts)
-        )
-        """For each row, the sum of its order's rows of discount."""
+        """Marks the rows that are returns by their kind, whatever their sign."""
+        marked = orders.dropped.get(DISCOUNT)
+        self.discounts = self._if_any(None if marked is None else orders.sums(np.abs(orders.worth) * marked))
+        """Gives each row the sum of its order's rows of discount."""
 
     def _if_any(self, values: ByRow | None) -> ByRow | None:
         return None if values is None or not values.any() else self.kept(values)
 
     def kept(self, values: ByRow) -> ByRow:
-        """Of values for the file's first so many rows, those of the rows that are left."""
-        return values[self._sieve.kept[: len(values)]]
+        """Cut the values of the file's first so many rows down to the rows that are left."""
+        return values[self.orders.kept[: len(values)]]
 
-    def read(self, indexes: list[int]) -> dict[int, Column]:
-        """Further columns, of the rows that are left."""
-        columns = zip(indexes, self._sales.cells.get(indexes), strict=True)
-        return {index: column.take(np.flatnonzero(self._sieve.kept)) for index, column in columns}
+    def take(self, column: Column) -> Column:
+        """Cut a column of the file down to the rows that are left."""
+        return column if self._left is None else column.take(self._left)
 
     def in_partial_orders(self) -> Mask:
-        lost = ~self._sieve.kept
-        return self.kept(self._orders.sums(lost) > 0 if lost.any() else lost)
-
-    def _drop_what_is_no_goods(self) -> None:
-        for column in self._sales.kinds:
-            drop_by_kind(self._sieve, self._orders, column)
-        only_totals = self._sales.settings.column.get("kind") == ""
-        drop_by_name(self._sieve, self._orders, self._sales.without_id, only_totals=only_totals)
+        """Mark the rows whose order has lost a row."""
+        lost = ~self.orders.kept
+        return self.kept(self.orders.sums(lost) > 0 if lost.any() else lost)
 
     def _drop_unwanted(self) -> Mask | None:
-        sales, orders = self._sales, self._orders
+        """Drop the rows that --where rules out, and return those of them that must wait."""
+        sales, orders = self._sales, self.orders
         if not sales.conditions:
             return None
-        fails: Mask = np.logical_or.reduce(
-            [each.fails(column, orders, self._notes) for column, each in sales.conditions]
-        )
-        share_a_discount = "order_discount" in sales.numeric or DISCOUNT in self._sieve.dropped
-        later = fails & share_a_discount
-        if share_a_discount:
-            later &= (orders.sums(~fails) > 0) & ~np.isnan(orders.worth)
-        self._sieve.drop(fails & ~later, NOT_WANTED)
+        failures = [each.fails(column, orders, sales.grid.notes) for column, each in sales.conditions]
+        fails: Mask = np.logical_or.reduce(failures)
+        later = np.zeros_like(fails)
+        if "order_discount" in sales.numeric or DISCOUNT in orders.dropped:
+            later = fails & (orders.sums(~fails) > 0) & ~np.isnan(orders.worth)
+        orders.drop(fails & ~later, NOT_WANTED)
         return later
 
-    def _drop_what_did_not_stand(self) -> None:
-        sales = self._sales
-        wanted = {column.name: each.wanted for column, each in sales.conditions}
-        for column in sales.statuses + ([] if "status" in sales.settings.column else sales.kinds):
-            drop_by_status(
-                self._sieve,
-                self._orders,
-                column,
-                sales.keys.get(column.name, ""),
-                wanted.get(column.name, set()),
-            )
-
-    def _fill_in_orders(self) -> None:
-        orders = self._orders
-        for role in _OF_THE_ORDER:
-            if role in self.labels:
-                self.labels[role] = orders.filled_in(self.labels[role])
-            elif role in self.numeric:
-                self.numeric[role] = [
-                    orders.filled_in(column) if orders.stated_once(column.where(str.strip)) else column
-                    for column in self.numeric[role]
-                ]
-
-    def worth(self) -> dict[str, float]:
-        """Roughly what the rows that were left out are worth, by reason; NaN where the file does not say."""
-        if not self._sieve.dropped:
-            return {}
-        worth = np.abs(self._orders.quantities if self._sales.in_units else self._orders.worth)
-        return {
-            reason: float(np.nansum(worth[dropped])) if not np.isnan(worth).all() else np.nan
-            for reason, dropped in self._sieve.dropped.items()
-        }
+    def worth(self) -> Iterator[tuple[str, float]]:
+        """Yield roughly what the rows left out for each reason are worth; NaN where the file does not say."""
+        for reason, dropped in self.orders.dropped.items():
+            worth = self.orders.quantities if self._sales.in_units else self.orders.worth
+            yield reason, np.nan if np.isnan(worth).all() else float(np.nansum(np.abs(worth[dropped])))
 
     def withdrawn(self) -> set[str]:
-        """The ids of the orders that have a cancelled or voided row."""
-        receipts = self._sales.labels["basket"]
-        dropped = [
-            self._sieve.dropped[reason] for reason in (CANCELLED, VOIDED) if reason in self._sieve.dropped
-        ]
-        return {
-            receipts.values[code] for each in dropped for code in np.unique(receipts.codes[each]).tolist()
-        }
+        """Return the ids of the orders that have a cancelled or voided row."""
+        receipts, dropped = self._sales.labels["basket"], self.orders.dropped
+        marked = (dropped[reason] for reason in (CANCELLED, VOIDED) if reason in dropped)
+        return {receipts.values[code] for each in marked for code in np.unique(receipts.codes[each]).tolist()}

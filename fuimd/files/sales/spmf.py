@@ -6,7 +6,7 @@ import numpy as np
 
 from fuimd.files.formats.source import Source, to_utf8
 from fuimd.files.grid import column_of
-from fuimd.files.sales.columns import Needs
+from fuimd.files.sales.columns import Wanted
 from fuimd.files.sales.netting import Lines, net
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.catalogue import Catalogue
@@ -22,9 +22,9 @@ SPMF_START = re.compile(
 _ITEM_NAME = re.compile(r"@ITEM=([^=]+)=(.+)")
 
 
-def spmf_table(source: Source, settings: Settings, catalogue: Catalogue, needs: Needs) -> BasketTable:
+def spmf_table(source: Source, settings: Settings, catalogue: Catalogue, wanted: Wanted) -> BasketTable:
     name = source.name
-    if needs.times or settings.group_by:
+    if wanted.need_times or settings.group_by:
         raise InputError(
             f"{name}: SPMF's format has no times or stores; use a count window without --group-by"
         )
@@ -46,7 +46,7 @@ def spmf_table(source: Source, settings: Settings, catalogue: Catalogue, needs: 
     column = column_of("item", items, str)
     lines = Lines(baskets, TextColumn(column.codes, column.values), np.ones(len(items)), np.array(amounts))
     table, kept = net(lines, catalogue, names)
-    if needs.ids:
+    if wanted.with_ids:
         table.ids = TextColumn(kept.astype(np.int32), list(map(str, sizes)))
         table.ids_are_rows = True
     table.notes[:0] = notes

@@ -7,15 +7,16 @@ file without a header, as FIMI's item numbers, item:quantity pairs, or names bet
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 
 import numpy as np
 
 from fuimd.files.cells.numbers import is_missing
-from fuimd.files.grid import Column, ColumnGrid, Grid, column_of
+from fuimd.files.formats.delimited import csv_rows
+from fuimd.files.grid import Column, Grid, Place, column_of, counting_from
 from fuimd.files.roles import listed
-from fuimd.files.row_groups import Integers
+from fuimd.files.row_groups import Integers, code_count
 from fuimd.files.vocabulary import NO, SALES, YES
 from fuimd.model.errors import InputError
 from fuimd.model.text import quoted
@@ -84,10 +85,8 @@ def split_cells(values: list[str]) -> list[list[str]]:
     return [[part.strip() for part in value.split(separator) if part.strip()] for value in values]
 
 
-def lines_of(
-    lists: Sequence[Sequence[object]], place: Callable[[int], str]
-) -> tuple[Integers, Column, Column]:
-    """A line per element: the list that it comes from, its item and its quantity."""
+def lines_of(lists: Sequence[Sequence[object]], place: Place) -> tuple[Integers, Column, Column]:
+    """Make a line of each element, and return the list that it comes from, its item and its quantity."""
     sources = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64, len(lists)))
     places = sources
     cells = column_of("item", chain.from_iterable(lists), lambda row: place(int(places[row])))
@@ -105,11 +104,16 @@ def lines_of(
     return sources, cells.recoded(items), quantities.recoded(counts)
 
 
-def row_numbers(sources: Integers, count: int, place: Callable[[int], str]) -> Column:
-    """Basket ids for baskets that have none: their rows' numbers, from 1."""
-    return Column(
-        ROW_NUMBER, sources.astype(np.int32), lambda: list(map(str, range(1, count + 1))), place, True
-    )
+def row_numbers(sources: Integers, place: Place) -> Column:
+    """Make ids for baskets that have none, from their rows' numbers."""
+    numbers = range(1, code_count(sources) + 1)
+    return Column(ROW_NUMBER, sources.astype(np.int32), lambda: list(map(str, numbers)), place, True)
+
+
+def reshaped(name: str, columns: list[Column], notes: list[str], comma_separated: bool) -> Grid:
+    grid = Grid.of(name, columns, notes, comma_separated)
+    grid.is_reshaped = True
+    return grid
 
 
 def holds_basket_lists(top: str) -> bool:
@@ -175,15 +179,12 @@ def _rows(text: str, delimiter: str | None) -> Rows:
     delimiter = delimiter or _delimiter("\n".join(lines[:2000]))
     if delimiter in (None, " "):
         rows = [line.split() for line in lines]
-        if _are_codes([row for row in rows[:50] if row][1:]) and not _are_codes(
-            [row for row in rows if row][:1]
-        ):
-            rows[rows.index(next(filter(None, rows)))] = []
+        title = next(filter(None, rows), [])
+        if _are_codes([row for row in rows[:50] if row][1:]) and not _are_codes([title]):
+            title.clear()
         return rows
     cells: Rows = []
-    reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    reader = csv_rows((line + "\n" for line in lines), delimiter, strict=True)
     for row in reader:
         cells += [row] + [[]] * (reader.line_num - len(cells) - 1)
     if all(len(row) <= 1 for row in cells):  # Each line stands in quotes.
@@ -225,11 +226,11 @@ def text_lists_grid(name: str, text: str, delimiter: str | None, notes: list[str
         for number, row in enumerate(items, 1):
             if stray := next((cell for cell in row if not _PAIR.fullmatch(cell)), None):
                 raise InputError(f"{name}, line {number}: {quoted(stray)} is not item:quantity")
-    return _grid(name, items, lambda row: f"{name}, line {row + 1}", notes)
+    return _grid(name, items, counting_from(1, f"{name}, line"), notes)
 
 
 def lists_grid(baskets: Iterable[object]) -> Grid:
-    """Python's lists of items."""
+    """Read baskets that are Python's lists of items."""
     lists = []
     for index, basket in enumerate(baskets):
         if isinstance(basket, str | bytes | dict) or not isinstance(basket, Iterable):
@@ -241,12 +242,10 @@ def lists_grid(baskets: Iterable[object]) -> Grid:
     return _grid("the baskets", lists, lambda row: f"baskets[{row}]", [])
 
 
-def _grid(
-    name: str, lists: Sequence[Sequence[object]], place: Callable[[int], str], notes: list[str]
-) -> Grid:
+def _grid(name: str, lists: Sequence[Sequence[object]], place: Place, notes: list[str]) -> Grid:
     sources, items, quantities = lines_of(lists, place)
     counts, filled = np.bincount(items.codes, minlength=1), sum(map(bool, lists))
     if filled > 4 and counts.max() >= filled - 1:
         usual = quoted(items.values[int(counts.argmax())])
         notes = [*notes, f"{usual} is in nearly every basket; if it is a remark and no item, --exclude it."]
-    return ColumnGrid(name, [row_numbers(sources, len(lists), items.place), items, quantities], notes, True)
+    return reshaped(name, [row_numbers(sources, items.place), items, quantities], notes, True)

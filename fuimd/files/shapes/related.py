@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fuimd.files.cells.labels import ids, joined
-from fuimd.files.grid import Caution, Column, Grid, LoadedGrid
+from fuimd.files.grid import Caution, Column, Grid
 from fuimd.files.left_out.rows import repeats
 from fuimd.files.roles import listed, plain_name
 from fuimd.files.vocabulary import CATALOGUE, ID_WORDS, SALES, SUBTOTALS
@@ -83,11 +83,11 @@ def join_related(grids: list[Grid], given: dict[str, str]) -> list[Grid]:
     results: list[Grid] = []
     used = []
     for lines, grid in ((table, grid) for table in tables if table not in others for grid in table.grids):
-        columns = grid.read(list(range(len(grid.header))))
+        columns = grid.read()
         for role in ("basket", "item"):
             joins = (each for each in others if _join(lines, each, role, columns, grid.notes))
             used.append(next(joins, None))
-        results.append(LoadedGrid(grid.name, columns, grid.notes, grid.comma_separated))
+        results.append(Grid.of(grid.name, columns, grid.notes, grid.comma_separated))
     if results and (skipped := [table.title for table in others if table not in used]):
         results[0].notes.append(Caution(f"skipped {listed(skipped)}: no lines of sale, nor joined to any"))
     return results if any(used) else []
@@ -116,7 +116,7 @@ def _join(lines: _Table, table: _Table, role: str, columns: list[Column], notes:
         columns.append(replace(ours.recoded(texts), name=title))
     unmatched = int(ours.where(lambda value: value and value not in rows).sum())
     gained, lost = listed([*titles.values()]) or "nothing", counted(unmatched, "line")
-    note = f"Joined {quoted(table.title)} on {quoted(ours.name)}, for {gained}; {lost} found no match."
+    note = f"Joined {quoted(table.title)} on {ours.title}, for {gained}; {lost} found no match."
     repeated = f" It has differing rows for {counted(len(conflicts), 'key')}; the last is used."
     notes.append(Caution(note + repeated * bool(conflicts)) if unmatched or conflicts else note)
     return True

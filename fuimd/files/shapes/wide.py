@@ -8,11 +8,18 @@ import numpy as np
 
 from fuimd.files.cells.labels import name_has
 from fuimd.files.cells.numbers import is_missing, rough_numbers
-from fuimd.files.grid import Caution, Column, ColumnGrid, Grid, column_of
+from fuimd.files.grid import Caution, Column, Grid, column_of
 from fuimd.files.left_out.rows import repeats, total_rows
 from fuimd.files.roles import listed
 from fuimd.files.row_groups import Integers
-from fuimd.files.shapes.lists import are_bracketed, lines_of, look_like_lists, row_numbers, split_cells
+from fuimd.files.shapes.lists import (
+    are_bracketed,
+    lines_of,
+    look_like_lists,
+    reshaped,
+    row_numbers,
+    split_cells,
+)
 from fuimd.files.vocabulary import NO, OTHER_ID_HINTS, SALES, YES
 from fuimd.model.text import quoted
 
@@ -23,7 +30,7 @@ _OF_A_BASKET = ("basket", "maybe_basket", "customer", "ts", "maybe_ts", "time", 
 
 
 def as_lines(grid: Grid) -> Grid:
-    """The grid with a row per line, if it has a column per item, per place in the basket, or one of lists."""
+    """Reshape a grid that has a column per item, a column per place in the basket, or a column of lists."""
     candidates = SALES.candidates(grid.header)
     places = _numbered_columns(grid.header)
     has_item = bool(SALES.candidates(list(places))["item"])
@@ -31,7 +38,7 @@ def as_lines(grid: Grid) -> Grid:
         return lines
     if candidates["item"] and not has_item:
         return grid
-    columns = grid.read(list(range(len(grid.header))))
+    columns = grid.read()
     if not columns or not len(columns[0].codes):
         return grid
     if lines := _from_one_hot(grid, columns):
@@ -60,7 +67,7 @@ def as_lines(grid: Grid) -> Grid:
 
 
 def items_across(grid: Grid) -> Grid | None:
-    """Lines from rows that run on past a short header, such as "Receipt, Items"."""
+    """Make lines of rows that run on past a short header, such as "Receipt, Items"."""
     start = max((index for index, name in enumerate(grid.header) if name), default=0) or 1
     roles = {role for role, found in SALES.candidates(grid.header[start : start + 1]).items() if found}
     if start + 1 >= len(grid.header) or roles - {"item", "items", "name", "maybe_name"}:
@@ -74,7 +81,7 @@ def items_across(grid: Grid) -> Grid | None:
         return None
     if 5 * len(receipts & later) > len(later):  # These are items' numbers throughout.
         return None
-    columns = grid.read(list(range(len(grid.header))))
+    columns = grid.read()
     named = [index for index in range(start) if grid.header[index]]
     if len(named) == 1 and not any(SALES.candidates(grid.header[:start])[role] for role in _OF_A_BASKET):
         columns[named[0]] = replace(columns[named[0]], name="basket")
@@ -135,11 +142,8 @@ def _from_one_hot(grid: Grid, columns: list[Column]) -> Grid | None:
         for column, rows in zip(named, bought, strict=True)
         for code in column.codes[rows].tolist()
     ]
-    most = (
-        (0.9 if candidates["amount"] and candidates["ts"] + candidates["time"] else 0.75)
-        * height
-        * len(named)
-    )
+    density = 0.9 if candidates["amount"] and candidates["ts"] + candidates["time"] else 0.75
+    most = density * height * len(named)
     # A table of figures has few zeros, and has no header if it is numbers throughout.
     if set(counts) - {"1", "1.0"} and (len(counts) > most or grid.header[0] == "1"):
         return None
@@ -182,14 +186,13 @@ def _interleaved(name: str, columns: list[Column]) -> Column:
     offsets = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
     codes = (np.column_stack([column.codes for column in columns]) + offsets).ravel().astype(np.int32)
     values = [value for column in columns for value in column.values]
-    return Column(name, codes, lambda: values, lambda row: columns[0].place(row // len(columns))).recoded(
-        values
-    )
+    stacked = Column(name, codes, lambda: values, lambda row: columns[0].place(row // len(columns)))
+    return stacked.recoded(values)
 
 
 def from_lists(grid: Grid, index: int) -> Grid:
     """The grid with a row for each element of the lists in one column."""
-    columns = grid.read(list(range(len(grid.header))))
+    columns = grid.read()
     cells = columns[index]
     lists = split_cells(cells.values)
     sources, items, quantities = lines_of([lists[code] for code in cells.codes.tolist()], cells.place)
@@ -210,5 +213,5 @@ def _lines(grid: Grid, columns: list[Column], sources: Integers, own: list[Colum
         for index, column in enumerate(columns)
     ]
     if not candidates["basket"]:
-        kept.append(row_numbers(sources, int(sources.max(initial=-1)) + 1, own[0].place))
-    return ColumnGrid(grid.name, kept + own, [*grid.notes, note], grid.comma_separated)
+        kept.append(row_numbers(sources, own[0].place))
+    return reshaped(grid.name, kept + own, [*grid.notes, note], grid.comma_separated)
