@@ -44,7 +44,7 @@ class FittedMembership:
         return Membership(three_regions(*self.default.peaks), by_category, by_item).resolve(catalogue)
 
     def to_toml(self, names: dict[str, str]) -> str:
-        """The membership file, with each item's name and evidence in a comment."""
+        """Return the membership file, with each item's name and evidence in a comment."""
         lines = [_PREAMBLE, _entry("default", self.default, None)]
         for title, fits, known in (("categories", self.by_category, {}), ("items", self.by_item, names)):
             if fits:

@@ -62,7 +62,7 @@ def _is_stranger(items: ItemTable, catalogue: Catalogue, table: BasketTable) -> 
 
 
 def _best_key(table: ItemTable, sold: Counter[str], settings: Settings) -> tuple[float, int]:
-    """The share of the sold lines that the table's best column holds, and that column."""
+    """Return the share of the sold lines that the table's best column holds, and that column."""
     is_named = settings.item_key and table.key is not None
     shares = {
         index: sum(sold[value] for value in values) / max(1, sold.total())
@@ -94,7 +94,7 @@ def _matched(sales: Sales, tables: list[ItemTable]) -> Sales | None:
 
 
 def _item_column(sales: Sales, table: ItemTable, settings: Settings) -> tuple[str, Counter[str]] | None:
-    """The column of the sales whose values the table lists, with how often each is sold."""
+    """Return the column of the sales whose values the table lists, with how often each is sold."""
     try:
         grid = sales.sales_grid()
         if grid is None:

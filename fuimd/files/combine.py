@@ -109,7 +109,7 @@ class Matches:
         return self._earlier[self._is_repeat(verdict) & ~np.isin(self._later, list(verdict.leaders))]
 
     def reused(self, verdict: "Verdict") -> int:
-        """How many baskets share their id with a different one in an earlier file."""
+        """Count the baskets that share their id with a different one in an earlier file."""
         others = ~self._is_repeat(verdict) & ~np.isin(self._later, list(verdict.leaders))
         return self._unmatched + int(others.sum())
 
@@ -226,11 +226,11 @@ class FileMetadata:
             )
 
     def starts(self) -> Numbers:
-        """The number of each file's first basket."""
+        """Return the number of each file's first basket."""
         return np.cumsum([0, *self.sizes[:-1]], dtype=np.int64)
 
     def ids_for_names(self) -> dict[str, str]:
-        """An item without an id in one file goes by its name there, and may have an id in the next."""
+        """Map names to ids, for an item that goes by its name in one file and has an id in another."""
         ids = defaultdict(list)
         for item, name in self._named:
             ids[name].append(item)
@@ -256,7 +256,7 @@ class FileMetadata:
         ]
 
     def _notes_once(self) -> list[str]:
-        """Each note once, under its file's name unless all the files have it."""
+        """Return each note once, under its file's name unless all the files have it."""
         files = defaultdict(list)
         for name, own in self.notes.items():
             for note in dict.fromkeys(own):

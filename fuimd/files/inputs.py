@@ -107,7 +107,7 @@ class InputFile(Sales):
         return grid
 
     def grid(self, vocabulary: Vocabulary) -> Grid:
-        """The file as rows and columns, under the header that the vocabulary recognises."""
+        """Return the file as rows and columns, under the header that the vocabulary recognises."""
         if self.format == "parquet":
             from fuimd.files.formats.arrow_tables import parquet_grid
 

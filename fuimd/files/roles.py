@@ -29,7 +29,7 @@ def plain_name(name: str) -> str:
 
 
 def _full_name(name: str) -> str:
-    """Like `plain_name`, but keeps what tells "Discount (%)" from "Discount"."""
+    """Reduce a name as `plain_name` does, but keep what tells "Discount (%)" from "Discount"."""
     return plain_name(re.sub(r"[][()]", "", name[:200]).replace("%", "pct").replace("#", "no"))
 
 
@@ -76,7 +76,7 @@ class Vocabulary:
         return self._known.union(*self.aids.values(), *(each.marks.split() for each in self.dialects))
 
     def score(self, cells: Sequence[str], given: Mapping[str, str]) -> int:
-        """How many different column names a row holds."""
+        """Count the different column names that a row holds."""
         wanted = {plain_name(part) for spec in given.values() for part in (spec, *spec.split("+"))}
         found = set(map(plain_name, cells))
         if not any(map(str.isdigit, found)) and len(cells) > 1:  # A row of data is not worth the time.
@@ -100,7 +100,7 @@ class Vocabulary:
         return key if key in self.line_figures else plain_name(name)
 
     def keys(self, header: list[str]) -> list[str]:
-        """Each column's name as the vocabulary spells it."""
+        """Return each column's name as the vocabulary spells it."""
         keys = list(map(self._key, header))
         for marks, meanings in self.dialects:
             if set(marks.split()) <= set(keys):
@@ -108,7 +108,7 @@ class Vocabulary:
         return keys
 
     def candidates(self, header: list[str]) -> Roles:
-        """The columns that could play each role, best first."""
+        """Return the columns that could play each role, best first."""
         keys = list(enumerate(self.keys(header)))
         return {
             role: [index for _, index in sorted((ranks[key], index) for index, key in keys if key in ranks)]
@@ -150,7 +150,7 @@ def assign_roles(grid: Grid, vocabulary: Vocabulary, given: Mapping[str, str]) -
 
 
 def find_columns(grid: Grid, spec: str, option: str) -> list[int]:
-    """The columns that an option gives: names or numbers from 1, joined with +."""
+    """Return the columns that an option gives: names or numbers from 1, joined with +."""
     parts = [spec] if spec.casefold() in map(str.casefold, grid.header) else spec.split("+")
     return [find_column(grid, part.strip(), f"{option}={spec}") for part in parts]
 

@@ -18,7 +18,7 @@ def code_count(codes: Integers) -> int:
 
 
 def pair_keys(first: Integers, second: Integers) -> NDArray[np.int64]:
-    """One key for each pair of codes, ordered by the first."""
+    """Return one key for each pair of codes, ordered by the first."""
     keys = first.astype(np.int64)
     keys *= code_count(second)
     keys += second
@@ -47,7 +47,7 @@ def factorize(keys: Integers) -> tuple[Codes, Integers]:
 
 
 def varies_within(groups: Integers, values: NDArray[Any]) -> Mask:
-    """For each group, whether its rows hold more than one value."""
+    """Mark the groups whose rows hold more than one value."""
     varies = np.zeros(code_count(groups), np.bool_)
     if np.all(groups[1:] >= groups[:-1]):  # Each group's rows stand together, so neighbours tell.
         varies[groups[1:][(values[1:] != values[:-1]) & (groups[1:] == groups[:-1])]] = True
@@ -59,7 +59,7 @@ def varies_within(groups: Integers, values: NDArray[Any]) -> Mask:
 
 
 def last_filled(filled: Mask) -> Integers:
-    """For each row, the nearest filled row at or above it; row 0 where there is none."""
+    """Give each row the nearest filled row at or above it, or row 0 where there is none."""
     return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
 
 
@@ -75,7 +75,7 @@ def compact(codes: Codes, count: int) -> tuple[Codes, Sequence[int]]:
 
 
 def nearest_filled(groups: Integers, filled: Mask) -> Integers:
-    """For each row, the last filled row of its group at or above it, else the group's first filled row.
+    """Give each row the last filled row of its group at or above it, else the group's first filled row.
 
     Reports often give a basket's store or date on its first line only.
     """

@@ -9,7 +9,7 @@ from fuimd.files.roles import Dialect, Vocabulary
 
 
 def _names(first: str, *others: str) -> tuple[str, ...]:
-    """Each word with each ending, and so on. "-" stands for none."""
+    """Combine each word of the first text with each word of the next, and so on. "-" stands for no word."""
     names = [word.strip("-") for word in first.split()]
     for endings in others:
         names = [name + ending.strip("-") for ending in endings.split() for name in names]

@@ -49,7 +49,7 @@ class _Key(NamedTuple):
 
 
 def row_groups(path: str) -> list[int]:
-    """The rows in each, or nothing if it is no Parquet file."""
+    """Return the number of rows in each row group, or [] if it is no Parquet file."""
     try:
         metadata = parquet.read_metadata(path)
     except (pa.ArrowException, OSError):

@@ -112,7 +112,7 @@ def read_day(text: str) -> dict[str, int]:
 
 
 def _months(word: str) -> list[str]:
-    """The months whose name in some language starts so: "jui" is June or July."""
+    """Return the months whose name in some language starts with the word: "jui" is June or July."""
     return [
         str(number) for number, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names)
     ]
@@ -329,7 +329,7 @@ def _zone_offsets(wall: Times, zone: tzinfo) -> Times:
 
 
 def day_range(dates: Column, settings: Settings) -> tuple[str, str] | None:
-    """The days as the file writes them, in ISO form; None if they cannot be read beyond doubt."""
+    """Return the first and last day in ISO form, or None if in doubt, without reading every time."""
     starts = dates.load_starts(10) if dates.load_starts else None
     values = starts if starts and all(map(_ISO_DAY.match, starts)) else dates.values
     first, last = min(values, default="") or min(filter(None, values), default=""), max(values, default="")

@@ -65,7 +65,7 @@ def ids(column: Column) -> Column:
 
 
 def words(text: str, *, camel_case: bool = False) -> list[str]:
-    """The words of a cell, without case or accents."""
+    """Return the words of a cell, without case or accents."""
     return re.findall(
         r"[^\W_]+", without_accents(_CAMEL_GAP.sub(" ", text[:200]) if camel_case else text[:200])
     )
@@ -82,7 +82,7 @@ def without_accents(text: str) -> str:
 
 
 def letters(column: Column) -> list[bytes]:
-    """Each value's letters in lower case, with ? for one that is not Latin; nothing if no value has any."""
+    """Return each value's letters in lower case, with ? for a foreign one, or [] if no value has any."""
     values, text = column.values, without_accents(column.all_text[1:-1])
     if text.count("\n") >= len(values):
         text = without_accents("\n".join(value.replace("\n", "") for value in values))
@@ -91,7 +91,7 @@ def letters(column: Column) -> list[bytes]:
 
 
 def twins(column: Column) -> tuple[str, str] | None:
-    """Two values that differ only in case or in a last full stop."""
+    """Find two values that differ only in case or in a last full stop."""
     if (lower := column.all_text.lower()) == column.all_text and ".\n" not in lower:
         return None
     first: dict[str, str] = {}
@@ -100,7 +100,7 @@ def twins(column: Column) -> tuple[str, str] | None:
 
 
 def joined(columns: list[Column], separator: str) -> Column:
-    """One column of the others' values side by side. It is blank where they all are."""
+    """Make one column of the others' values side by side. It is blank where they all are."""
     if len(columns) == 1:
         return columns[0]
     codes = columns[0].codes

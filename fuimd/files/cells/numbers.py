@@ -76,7 +76,7 @@ def is_missing(text: str) -> bool:
 
 
 def rough_numbers(column: Column) -> Floats:
-    """Each row's number, or NaN, refusing nothing: for cells that are evidence, and never an amount."""
+    """Read each row's number, or NaN. Nothing is refused, so use it for evidence and never for amounts."""
     if plain := _read_plain(column):
         values = plain.under["."]
     else:

@@ -91,7 +91,7 @@ def _count_lines(data: bytes | mmap, body: range) -> int:
 
 
 def _codes(column: Any) -> Codes:
-    """The indexes of a chunked dictionary column. DLPack, unlike to_numpy, does not import pandas."""
+    """Return a chunked dictionary column's indexes. DLPack, unlike to_numpy, does not import pandas."""
     chunks = [np.from_dlpack(chunk.indices) for chunk in column.chunks if len(chunk)]
     return np.concatenate([np.empty(0, np.int32), *chunks], dtype=np.int32)
 

@@ -64,11 +64,11 @@ class DelimitedGrid(Grid):
         )
 
     def text(self, most_bytes: int | None = None) -> str:
-        """The file's text, or its start, for a shape that is no table."""
+        """Return the file's text, or its start, for a shape that is no table."""
         return self._data[: min(self._end, most_bytes or self._end)].decode(errors="ignore")
 
     def widened(self) -> Grid | None:
-        """The table with a column for each cell, if its first rows run on past a header."""
+        """Return the table with a column for each cell, if its first rows run on past a header."""
         with suppress(csv.Error):
             if self.header[:1] != ["1"] and any(len(row) > len(self.header) for row in self._split(2048)):
                 rows = [self.header, *self._split(self._end)]

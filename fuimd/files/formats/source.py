@@ -63,14 +63,14 @@ class Source:
                 raise InputError(f"{self.name} is {what}")
 
     def blocks(self) -> Iterator[bytes]:
-        """The content, in pieces as they arrive."""
+        """Yield the content in pieces, as they arrive."""
         blocks, self._unread = self._unread, None
         if blocks is None and not self._is_regular:
             raise InputError(f"{self.name} can be read only once")
         return blocks or self._open()
 
     def read(self) -> bytes:
-        """The whole content. A pipe's is kept, so that it can be read again."""
+        """Return the whole content. A pipe's is kept, so that it can be read again."""
         if self._zipped or not self._is_regular:
             data = b"".join(self.blocks())
             if not self._is_regular:
@@ -82,7 +82,7 @@ class Source:
             raise InputError(f"{self.name}: {error.strerror}") from None
 
     def map_ascii(self) -> mmap.mmap | None:
-        """A plain ASCII file, which needs no decoding, without the cost of copying it."""
+        """Map the file into memory if it is plain ASCII, which needs neither decoding nor copying."""
         if self._zipped or not self._is_regular or b"\0" in self.head:
             return None
         try:
@@ -136,7 +136,7 @@ def _unzip(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 
 def preview(head: bytes, option: str | None) -> str:
-    """The start of a file, decoded well enough to tell its format."""
+    """Return the start of a file, decoded well enough to tell its format."""
     decoder = codecs.getincrementaldecoder(_declared(head, option) or "utf-8")("replace")
     return decoder.decode(head).lstrip("\ufeff")
 
@@ -190,7 +190,7 @@ def is_utf8(data: bytes) -> bool:
 
 
 def _declared(head: bytes, option: str | None) -> str | None:
-    """The encoding that a byte-order mark, UTF-16's zero bytes or the option gives."""
+    """Return the encoding that a byte-order mark, UTF-16's zero bytes or the option gives."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding

@@ -71,7 +71,7 @@ class Condition:
 
 
 def conditions(grid: Grid, texts: tuple[str, ...], roles: Roles) -> dict[int, Condition]:
-    """The condition on each column, by its index. A role's name stands for its column."""
+    """Parse --where into a condition for each column's index. A role's name stands for its column."""
     found: dict[int, Condition] = {}
     for text in texts:
         left, _, value = text.partition("=")
@@ -150,9 +150,9 @@ def drop_by_name(orders: Orders, without_id: Mask | None, *, only_totals: bool) 
 
 
 def _find(orders: Orders, without_id: Mask | None) -> Found:
-    """A shop that gives postage or a discount an id of its own keeps it as an item."""
+    """Find the rows whose names are no goods. Postage or a discount with an id of its own stays an item."""
     items, names = orders.columns["item"], orders.columns.get("name")
-    spelled = letters(items)
+    spelled = [] if items.is_digits else letters(items)
     by_item = [*_named(items, spelled), *_discounts(orders, spelled)]
     found = [(kind, rows & without_id) for kind, rows in by_item if kind == FEE and without_id is not None]
     by_item = [(kind, rows) for kind, rows in by_item if kind != FEE]
@@ -165,7 +165,7 @@ def _find(orders: Orders, without_id: Mask | None) -> Found:
 
 
 def _named(column: Column, spelled: list[bytes], but: str = "") -> Iterator[tuple[str, Mask]]:
-    """The kind and the rows of each value that is such a name, perhaps with a rate or a card's number."""
+    """Yield the kind and rows of each value that names no goods, perhaps with a rate or card number."""
     if not _KIND_BY_NAME.keys().isdisjoint(spelled):
         for code, word in enumerate(spelled):
             kind = _KIND_BY_NAME.get(word)
@@ -175,7 +175,7 @@ def _named(column: Column, spelled: list[bytes], but: str = "") -> Iterator[tupl
 
 
 def _discounts(orders: Orders, spelled: list[bytes]) -> Found:
-    """Find negative rows such as "Staff discount". A returned "Balsamic reduction" has a quantity below 0."""
+    """Yield what would come off each line if a column were a discount, in money or in percent."""
     money = [column for role in MONEY_ROLES for column in orders.numeric.get(role, [])]
     items = orders.columns["item"]
     text = b"\n".join(spelled)
@@ -187,7 +187,7 @@ def _discounts(orders: Orders, spelled: list[bytes]) -> Found:
 
 
 def _equals(orders: Orders, rows: Mask, others: Mask) -> Mask:
-    """For each row, whether in its order these rows come to as much as the others."""
+    """Mark every row of the orders in which `rows` come to as much as `others`."""
     worth = np.nan_to_num(orders.worth)
     own = orders.sums(worth * rows)
     equal: Mask = close(np.abs(own), np.abs(orders.sums(worth * (others & ~rows)))) & (own != 0)
@@ -244,7 +244,7 @@ def drop_by_status(orders: Orders, column: Column, key: str, wanted: set[str]) -
 
 
 def _reversals(orders: Orders, rows: Mask) -> Mask:
-    """A void that stands as a line of -1 beside the sale must stay, to take the sale back."""
+    """Mark the voids that stand as a line of -1 beside their sale, and so must stay to take it back."""
     if not np.any(orders.quantities[rows] < 0):
         return np.zeros(len(rows), np.bool_)
     lines = factorize(pair_keys(orders.codes, orders.columns["item"].codes))[0]
@@ -252,7 +252,7 @@ def _reversals(orders: Orders, rows: Mask) -> Mask:
 
 
 def counted_statuses(column: Column, kept: Mask) -> list[str]:
-    """A note of the statuses that count, since no list of words is complete."""
+    """Return a note of the statuses that count, since no list of words is complete."""
     values = list(filter(None, labels(column.take(np.flatnonzero(kept))).values))
     note = f"These values of {column.title} count as sales: {listed(values)}; --where leaves one out."
     return [note] if 1 < len(values) <= _MOST_STATUSES else []

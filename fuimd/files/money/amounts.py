@@ -96,7 +96,7 @@ def _less_discounts(
 
 
 def _scaled_to_totals(figures: Figures, amounts: Floats) -> Floats:
-    """The lines' shares of the total that --column names, less any shipping and tax that it holds."""
+    """Scale each order's lines to the total that --column names, less any shipping and tax in it."""
     goods, ours = figures.once(figures.evidence("order_total")), figures.sums(amounts)
     stated = (goods != 0) & (ours != 0)
     if not any(word in figures.key("order_total") for word in SUBTOTALS):
@@ -109,7 +109,7 @@ def _scaled_to_totals(figures: Figures, amounts: Floats) -> Floats:
 
 
 def _applies(figures: Figures, role: str) -> bool:
-    """A total that was asked for stands as it is, less only what was asked for too."""
+    """Whether a discount comes off. A total that --column names loses only a discount that it names too."""
     if figures.given.get("amount") and not figures.given.get(role):
         name = figures.columns[role].name
         figures.notes.append(f"{figures.title(role)} is not taken off; --column {role}={name} would do that.")
@@ -125,7 +125,7 @@ def _take_note(figures: Figures, role: str, how: str, off: Floats) -> None:
 
 
 def own_totals(figures: Figures, discount: LineDiscount | None) -> Floats:
-    """The column's figures as the lines' own: without tax and shipping, and with blanks worked out."""
+    """Return the column of totals without tax and shipping, and with its blanks worked out."""
     totals = figures.numbers["amount"]
     if not figures.given.get("amount"):
         _refuse_counts(figures, totals)
@@ -269,7 +269,7 @@ def _growth_powers(prices: Floats, items: Codes, quantities: Floats) -> Floats:
 
 
 def added_charges(figures: Figures, totals: Floats, goods: list[Floats]) -> tuple[Floats, list[str]]:
-    """The tax and shipping by which most totals exceed one of the figures in `goods`, and their roles."""
+    """Return the tax and shipping by which most totals exceed one of `goods`, and their roles."""
     for roles in (["tax", "shipping"], ["tax"], ["shipping"], ["tax_rate"]):
         if all(role in figures.columns for role in roles):
             charges = np.sum([figures.evidence(role) for role in roles], axis=0)
@@ -282,7 +282,7 @@ def added_charges(figures: Figures, totals: Floats, goods: list[Floats]) -> tupl
 
 
 def included_tax(figures: Figures, amounts: Floats, role: str) -> Floats | None:
-    """Each line's tax, if the prices of the column with this role hold it."""
+    """Return each line's tax, if the prices of the column with this role hold it."""
     if not figures.columns.keys() & {"tax", "tax_rate"}:
         return None
     asked = bool(figures.given.get("tax"))
@@ -326,7 +326,7 @@ def included_tax(figures: Figures, amounts: Floats, role: str) -> Floats | None:
 
 
 def _rates_needed(bases: Floats, tax: Floats, rates: Floats) -> int:
-    """How many of the rates it takes to explain nine lines in ten; 4 stands for too many."""
+    """Count the rates that it takes to explain nine lines in ten; 4 stands for too many."""
     fits = np.abs(bases[:, None] * rates - tax[:, None]) <= 0.0075
     for count in (1, 2, 3):
         fits = fits[~fits[:, np.argmax(fits.sum(axis=0))]]

@@ -42,7 +42,7 @@ class LineDiscount:
         return next((cls(figures, role) for role in roles if figures.evidence(role).any()), None)
 
     def off(self, gross: Floats, meaning: str) -> Floats:
-        """What comes off each line. A return's discount has the return's sign."""
+        """Return what comes off each line. A return's discount has the return's sign."""
         factors = {
             AMOUNT: np.sign(gross),
             PER_UNIT: np.sign(gross) * np.abs(self._figures.quantities),
@@ -53,7 +53,7 @@ class LineDiscount:
         return np.nan_to_num(off)
 
     def leads(self, gross: Floats, net: Floats) -> str | None:
-        """The meaning under which the discount leads from one figure to the other, on most lines."""
+        """Return the meaning under which the discount leads from one figure to the other, on most lines."""
         known = self.rows & ~np.isnan(gross + net)
         return self._best(lambda meaning: share(close(gross - self.off(gross, meaning), net), known))
 
@@ -85,7 +85,7 @@ class LineDiscount:
         return self._best(lambda meaning: figures.agreement(gross - self.off(gross, meaning), self.rows))
 
     def meaning(self, gross: Floats) -> str:
-        """What the figures show, else what the values look like."""
+        """Decide what the discount is: by the other figures if they show it, else by how its values look."""
         bare = self.rows & ~self._says_percent & (np.abs(gross) > 0)
         if not bare.any():
             return PERCENT if self._says_percent.any() else self.meanings[0]
@@ -131,7 +131,7 @@ class LineDiscount:
 
 
 def net_readings(figures: Figures, discount: LineDiscount | None, gross: list[Floats]) -> list[Floats]:
-    """The figures less the discount, under each of its meanings, and lastly as they are."""
+    """List what the figures may be after discounts, under each meaning, and lastly without any."""
     net = []
     if discount:
         net = [each - discount.off(each, meaning) for each in gross for meaning in discount.meanings]
@@ -141,7 +141,7 @@ def net_readings(figures: Figures, discount: LineDiscount | None, gross: list[Fl
 
 
 def _at_usual_prices(figures: Figures, amounts: Floats, discounted: Mask) -> Floats:
-    """What each line would come to at the price that its item has where there is no discount."""
+    """Return what each line would come to at the price that its item has where there is no discount."""
     plain = ~discounted & (figures.quantities > 0) & (amounts > 0)
     prices = np.full(code_count(figures.items), np.nan)
     prices[figures.items[plain]] = amounts[plain] / figures.quantities[plain]
@@ -150,7 +150,7 @@ def _at_usual_prices(figures: Figures, amounts: Floats, discounted: Mask) -> Flo
 
 
 def basket_discount(figures: Figures, amounts: Floats, stated: Floats, by_lines: Floats) -> Floats:
-    """What still comes off each line, of each basket's `stated` discount. `by_lines` came off already."""
+    """Return each line's share of its basket's `stated` discount, given that `by_lines` came off already."""
     sums, subtotals = figures.sums(amounts), figures.subtotals
     if share(close(sums + stated, subtotals), stated > 0) > 0.5:
         return np.zeros(len(amounts))

@@ -106,7 +106,7 @@ class Figures:
         self.quantities = numbers["quantity"] if "quantity" in numbers else np.ones(len(baskets))
 
     def _set_basket_totals_aside(self, usable: dict[str, list[Column]]) -> None:
-        """A total that never differs between the lines of a basket is the basket's."""
+        """Take a total that never differs between the lines of a basket as the basket's."""
         totals = usable.get("amount", [])
         for column in totals:
             key = self.keys[column.name]
@@ -141,7 +141,7 @@ class Figures:
         return marked
 
     def evidence(self, role: str) -> Floats:
-        """A role's numbers, with 0 where there is none."""
+        """Return a role's numbers, with 0 where there is none."""
         if role not in self.columns:
             return np.zeros(len(self.baskets))
         return np.nan_to_num(
@@ -174,7 +174,7 @@ class Figures:
         return np.bincount(self.baskets, np.nan_to_num(values), code_count(self.baskets)).astype(np.float64)
 
     def once(self, values: Floats) -> Floats:
-        """Each basket's figure, whether it stands on one of its lines or on all."""
+        """Return each basket's figure, whether it stands on one of its lines or on all."""
         stated = np.nan_to_num(values) != 0
         result = np.zeros(code_count(self.baskets))
         result[self.baskets[stated]] = values[stated]
@@ -193,7 +193,7 @@ class Figures:
         return is_placed and not varies_within(baskets[filled], values[filled]).any()
 
     def by_basket(self, values: Floats) -> Floats:
-        """Each basket's tax or shipping, which may be given by line or for the whole."""
+        """Return each basket's tax or shipping, which may be given by line or for the whole."""
         return self.sums(values) if self.varies(values) else self.once(values)
 
     def of_basket(self, role: str) -> Floats:
@@ -278,7 +278,7 @@ def _is_tax_rate(
 
 
 def _further_discounts(usable: dict[str, list[Column]], keys: dict[str, str]) -> list[Column]:
-    """The columns for one kind of discount each, which add to the first unless that holds them."""
+    """Return the columns for one kind of discount each, unless the first column holds them already."""
     columns = usable.get("discount", [])
     if len(columns) < 2 or any("%" in column.name + column.all_text for column in columns):
         return []
@@ -294,7 +294,7 @@ def _further_discounts(usable: dict[str, list[Column]], keys: dict[str, str]) ->
 
 
 def _prefer_discounted(totals: list[Column], keys: dict[str, str]) -> None:
-    """A subtotal is before tax, but beside a total that is only ever less, it is before discounts too."""
+    """Put a total before a subtotal if it is only ever lower, since it is then after discounts."""
     if len(totals) > 1 and keys.get(totals[0].name) in SUBTOTALS and keys.get(totals[1].name) in TOTALS:
         excess = np.abs(rough_numbers(totals[1])) - np.abs(rough_numbers(totals[0]))
         if np.any(excess < 0) and not np.any(excess > 0):

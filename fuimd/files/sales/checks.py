@@ -124,7 +124,7 @@ class Reconciliation:
         return not (is_net or (self._own and self._figures.applied))
 
     def _is_lines_total(self, column: Column) -> bool:
-        """A total that is never above ours, and at times below, is after a discount. So it is taken."""
+        """Whether a column may be the lines' totals. One that shows a discount replaces the amounts."""
         ours, values = self.amounts, rough_numbers(column)
         stated, equal = ~np.isnan(values + ours), close(values, ours)
         lower = ~equal & (np.abs(values) < np.abs(ours))
@@ -182,7 +182,7 @@ class Reconciliation:
         return plain._replace(gaps=gaps)
 
     def _discounts(self, columns: list[Column]) -> Iterator[tuple[str, Floats]]:
-        """What would come off each line under each other reading."""
+        """Yield what would come off each line if a column were a discount, in money or in percent."""
         figures, amounts = self._figures, self.amounts
         for column in columns:
             values, title = np.abs(rough_numbers(column)), column.title
@@ -237,8 +237,9 @@ def _discount(column: Column, figures: Figures, amounts: Floats) -> Iterator[str
 
 
 def fee_warnings(table: BasketTable) -> Iterator[str]:
-    """Postage with an id of its own stays an item, and then leads the list by going with everything."""
-    if table.in_units:
+    """Warn of postage that has an id of its own, since it then leads the list by going with everything."""
+    text = "\n".join([*table.items.values, *table.names.values()]).lower()
+    if table.in_units or not any(hint in text for hint in FEE_HINTS):  # This spares a pass over the lines.
         return
     sums = np.bincount(table.items.codes, np.maximum(table.amounts, 0))
     for code in np.flatnonzero(sums > _NOTABLE_SHARE * sums.sum()).tolist():

@@ -122,7 +122,7 @@ class Spare:
         }
 
     def codes(self, *, with_digits: bool = True) -> dict[int, Column]:
-        """The first rows of each column that may hold the ids of baskets or items."""
+        """Return the first rows of each column that may hold the ids of baskets or items."""
         indexes = (index for index in self._indexes if not name_has(self._header[index], OTHER_ID_HINTS))
         pattern = _CODE if with_digits else _WORD
         heads = {key: narrowed(labels(self.heads[key])) for key in indexes if self._like(pattern, key)}

@@ -284,13 +284,13 @@ class SaleColumns:
         return [key for key, head in heads if keeps_together(head)]
 
     def _is_like_baskets(self, index: int, item: int, roles: Roles) -> bool:
-        """A basket has one time, unlike a customer, and shares items with others, unlike a category."""
+        """Whether each group has one time, unlike a customer, and shares items, unlike a category."""
         groups, times = self._cleaned(index).codes, self.grid.read(roles.get("ts", []))
         shares = self.spare.is_id(index) or varies_within(self._cleaned(item).codes, groups).any()
         return bool(shares) and all(varies_within(groups, each.codes).mean() < 0.1 for each in times)
 
     def _prefer_groups(self, roles: Roles) -> None:
-        """A Transaction ID that differs on every row numbers the lines, if another column groups them."""
+        """Replace a basket column that differs on every row, if another column groups the rows."""
         labels, notes, item = self._cleaned, self.grid.notes, roles["item"][0]
         first = labels(roles["basket"][0])
         if repeats(first.take(np.arange(len(first.codes[:HEAD_ROWS])))) or repeats(first):

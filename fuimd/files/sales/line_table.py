@@ -78,9 +78,7 @@ def sales_table(grid: Grid, settings: Settings, catalogue: Catalogue, wanted: Wa
         grid.notes.append(
             f"{quoted(pair[0])} and {quoted(pair[1])} are two items, since ids stay as written."
         )
-    table.notes = [*grid.notes, *table.notes]
-    if table.names or not items.is_digits or catalogue.by_category:  # A number does not name a fee.
-        table.notes += fee_warnings(table)
+    table.notes = [*grid.notes, *table.notes, *fee_warnings(table)]
     return table
 
 
@@ -150,7 +148,7 @@ def _per_basket(column: Column, baskets: Codes, kept: Integers) -> TextColumn:
 
 
 def _usual_names(items: Column, names: Column) -> dict[str, str]:
-    """Each item's most frequent name, since stock notes such as "damaged" share the column."""
+    """Return each item's most frequent name, since stock notes such as "damaged" share the column."""
     named = names.where(bool)
     item_codes, name_codes = items.codes[named], names.codes[named]
     keys, counts = np.unique(pair_keys(item_codes, name_codes), return_counts=True)

@@ -152,7 +152,7 @@ def _has_header(rows: Rows) -> bool:
 
 
 def _values_cross(rows: Rows) -> bool:
-    """In a table, a value keeps to its column."""
+    """Whether many values stand in several places of a row. In a table, a value keeps to its column."""
     places = Counter(cell for cell, _ in {(cell, index) for row in rows for index, cell in enumerate(row)})
     return 5 * sum(count > 1 for count in places.values()) >= len(places)
 
@@ -174,7 +174,7 @@ def _delimiter(text: str) -> str | None:
 
 
 def _rows(text: str, delimiter: str | None) -> Rows:
-    """A list for each line, which is empty for a blank line, a comment or a title."""
+    """Return a list for each line, which is empty for a blank line, a comment or a title."""
     lines = ["" if line.startswith(_NO_BASKET) else line for line in re.split(r"\r\n?|\n", text)]
     delimiter = delimiter or _delimiter("\n".join(lines[:2000]))
     if delimiter in (None, " "):

@@ -36,7 +36,7 @@ class _Table:
         return repeats(receipts) or not self.of(*_OF_AN_ORDER)
 
     def key_for(self, lines: "_Table", role: str) -> list[tuple[int, int]]:
-        """The columns of the lines and of this table that name the same basket, or the same item."""
+        """Return the columns of the lines and of this table that name the same basket, or the same item."""
         unknown = sorted(set(range(len(lines.header))) - set(lines.of(*lines.roles)))
         pairs = [(own, key) for own in lines.of(role) or unknown for key in range(len(self.header))]
         matches = [(own, key) for own, key in pairs if lines.names[own] == self.names[key]]
@@ -54,7 +54,7 @@ class _Table:
         return [matches[0], *(pair for each in places for pair in each)]
 
     def titles(self, lines: "_Table", role: str) -> dict[int, str]:
-        """The columns to join. An order's total must not pass for a line's, nor a stock for a quantity."""
+        """Name the columns to join. An order's total must not pass for a line's, nor stock for a quantity."""
         if role == "basket":
             hidden = self.of("basket", "maybe_basket", "item", "items", "maybe_name", "quantity", *_PRICES)
             known = {"order total": self.of("amount"), "order discount": self.of("discount")}
@@ -74,7 +74,7 @@ class _Table:
 
 
 def join_related(grids: list[Grid], given: dict[str, str]) -> list[Grid]:
-    """Each file of lines, with the columns of its orders and products beside it. Empty if nothing joins."""
+    """Return each file of lines with its orders' and products' columns, or [] if nothing joins."""
     by_header = defaultdict(list)
     for grid in grids:
         by_header[tuple(grid.header)].append(grid)

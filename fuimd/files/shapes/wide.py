@@ -102,7 +102,7 @@ def _are_counts(values: list[str]) -> bool:
 
 
 def _units(value: str) -> str | None:
-    """The quantity that a cell of a one-hot table stands for, with "" for none."""
+    """Return the quantity that a cell of a one-hot table stands for, with "" for none."""
     word = value.strip().lower()
     if word in NO or is_missing(word):
         return ""
@@ -112,7 +112,7 @@ def _units(value: str) -> str | None:
 
 
 def _is_no_count(column: Column, height: int) -> bool:
-    """A total or an hour is filled on every row, and runs higher than the units of one item do."""
+    """Whether a column is filled on most rows and runs higher than units do, like a total or an hour."""
     stated = (numbers := rough_numbers(column))[numbers > 0]
     return 2 < len(stated) >= 0.75 * height and (
         stated.mean() > (8 if len(stated) < 50 else 2.5) or name_has(column.name, OTHER_ID_HINTS)
@@ -191,7 +191,7 @@ def _interleaved(name: str, columns: list[Column]) -> Column:
 
 
 def from_lists(grid: Grid, index: int) -> Grid:
-    """The grid with a row for each element of the lists in one column."""
+    """Return the grid with a row for each element of the lists in one column."""
     columns = grid.read()
     cells = columns[index]
     lists = split_cells(cells.values)

@@ -186,3 +186,26 @@ def test_a_large_file_from_a_pipe_is_read_without_pandas():
     content = gzip.compress(("basket,item,quantity,unit_price,ts,store\n" + "".join(rows)).encode(), 1)
     done = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True, check=True)
     assert done.stdout.split() == [b"40000", b"360000.0", b"True", b"False"]
+
+
+@pytest.mark.parametrize("odd", ["", "NA", "Total", " 1", "1.0", "１", "/", ":"])
+def test_one_odd_id_among_many_numbers_is_noticed(read, monkeypatch, odd):
+    content = "basket,item,amount\n" + "".join(f"{n // 2},{n},1\n" for n in range(400)) + f"{odd},{odd},1\n"
+    by_row = read(content, with_ids=True)
+    monkeypatch.setattr("fuimd.files.formats.delimited.ARROW_FROM_BYTES", 0)
+    by_column = read(content, with_ids=True)
+    assert (list(by_column), by_column.left_out) == (list(by_row), by_row.left_out)
+
+
+def test_a_csv_file_loads_no_other_reader(save):
+    script = (
+        "import sys\n"
+        "from fuimd.catalogue.joining import read_sales\n"
+        "from fuimd.files import open_input\n"
+        "from fuimd.settings.schema import Settings\n"
+        "read_sales(open_input(sys.argv[1], Settings()), Settings())\n"
+        "others = ('.combine', '.related', '.workbook', '.json_lines', '.message_table', 'pyarrow')\n"
+        "print(*(name for name in sys.modules if name.endswith(others)))\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script, save(CLEAN)], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "")
