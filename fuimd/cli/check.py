@@ -6,7 +6,6 @@ import time
 from typing import Any
 
 import msgspec
-from kafka import errors
 
 from fuimd.catalogue.loading import load_catalogue
 from fuimd.cli.field_guess import field_options
@@ -16,8 +15,8 @@ from fuimd.daemon.writer import TRANSACTION_SECONDS
 from fuimd.engine.clocks.event_clock import FUTURE_TOLERANCE
 from fuimd.engine.factory import EngineFactory
 from fuimd.kafka import topics
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.clients import Clients, admin_of_a_command, discard
+from fuimd.kafka.errors import ClusterError
 from fuimd.kafka.reading import sample
 from fuimd.kafka.topics import Topic
 from fuimd.kafka.writing import open_producer
@@ -38,15 +37,13 @@ _CHARACTERS_SHOWN = 400
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-
     factory = EngineFactory(settings, load_catalogue(settings))
     names, clients, rules = Topics.of(settings), Clients(settings), factory.rules
     grouping = f", for each {rules.group_by}" if rules.group_by else ""
     _verdict("ok", f"configuration: a window of {rules.window}, mined every {rules.every}{grouping}")
     for caution in rules.cautions():
         _verdict("warn", caution)
-    admin = clients.admin()
-    try:
+    with admin_of_a_command(clients, f"read topic {names.input}") as admin:
         _verdict("ok", f"reached Kafka at {clients.servers}")
         for name in names.written:
             if topics.describe(admin, name):
@@ -63,16 +60,11 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         else:
             _verdict("ok", f"the daemon may keep its windows in topic {names.window_log}")
         _try_transactions(clients, f"{settings.group_id}-{names.input}-check")
-        dangers = risks(admin, names, with_log=not refusal)
+        dangers = list(risks(admin, names, with_log=not refusal))
         for risk in dangers:
             _verdict("fail" if risk.is_certain else "warn", risk.text)
         records = sample(clients, names.input, source, SAMPLE, newest=True)
         refusals = _tell_the_start(factory, clients, admin, source, refusal)
-    except errors.KafkaError as error:
-        raise_if_lasting(error, f"read topic {names.input}")
-        raise ClusterError(f"Kafka at {clients.servers} failed: {error}") from None
-    finally:
-        discard(admin)
     is_usable = _try_messages(factory, records)
     if refusals or not is_usable:
         return refusals[0].exit_code if refusals else 1
@@ -83,11 +75,10 @@ def _tell_the_start(
     factory: EngineFactory, clients: Clients, admin: Any, source: Topic, log_refusal: str | None
 ) -> list[FuimdError]:
     """Say what a start with these settings would keep, rebuild or lose, and return why it would stop."""
-
     refusals = []
     for shard, recovery in looked_at(factory, clients, admin, source, log_refusal):
         refusal, findings = recovery.refusal(), recovery.findings
-        for verb, text in findings if refusal else findings + recovery.accepted():
+        for verb, text in findings if refusal else findings + recovery.losses():
             said = text if verb == "warn" else f"a start would {verb} {text.replace('input lost:', 'input:')}"
             _verdict("warn" if verb in ("warn", "lose") else "ok", f"{said}{shard and f' (shard {shard})'}")
         if refusal:
@@ -97,8 +88,7 @@ def _tell_the_start(
 
 
 def _try_transactions(clients: Clients, transactional_id: str) -> None:
-    """The id is not one that the daemon uses, so that no running instance is fenced."""
-
+    """Open a producer under an id that the daemon does not use, so that no running instance is fenced."""
     try:
         producer = open_producer(clients, transactional_id, TRANSACTION_SECONDS)
     except ClusterError as error:
@@ -160,10 +150,8 @@ def _propose_fields(factory: EngineFactory, decoder: MessageDecoder, data: bytes
 
 def _show(factory: EngineFactory, decoder: MessageDecoder, record: Any) -> bool | None:
     """Return whether the record is readable, or None if the transform drops it."""
-    place, differing = (
-        f"partition {record.partition} offset {record.offset}",
-        decoder.subtotals.counts["differs"],
-    )
+    place = f"partition {record.partition} offset {record.offset}"
+    differing = decoder.subtotals.counts["differs"]
     decoder.left_out.clear()
     fate: bool | None
     try:
@@ -206,9 +194,8 @@ def _show_basket(factory: EngineFactory, decoder: MessageDecoder, place: str, ba
     else:
         shown = ", ".join(_line_text(line, decoder.words.names.get(line.item)) for line in lines[:_SHOWN])
         if len(lines) > _SHOWN:
-            shown += (
-                f", and {len(lines) - _SHOWN} more; {sum(line.amount or 0 for line in lines):.12g} in all"
-            )
+            total = sum(line.amount or 0 for line in lines)
+            shown += f", and {len(lines) - _SHOWN} more; {total:.12g} in all"
         _verdict("ok", f"{place}: {head}: {shown}")
         return True
     return False

@@ -35,16 +35,9 @@ def report_left_out(left_out: Mapping[str, int]) -> None:
         log.info("Left out %s: %s.", counted(total, "line"), reasons)
 
 
-@contextlib.contextmanager
-def working(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Show a bar on a terminal. It only moves, unless it is told how much is done, and of how much."""
-    with _bar(label, None) as advance:
-        yield advance
-
-
 def tracked(items: Iterable[Each], label: str, total: int | None) -> Iterator[Each]:
     """Yield the items, under a progress bar on a terminal."""
-    with _bar(label, total) as advance:
+    with working(label, total) as advance:
         for done, item in enumerate(items):
             if not done % 256:
                 advance(done)
@@ -52,7 +45,8 @@ def tracked(items: Iterable[Each], label: str, total: int | None) -> Iterator[Ea
 
 
 @contextlib.contextmanager
-def _bar(label: str, total: int | None) -> Iterator[Callable[..., None]]:
+def working(label: str, total: int | None = None) -> Iterator[Callable[..., None]]:
+    """Show a bar on a terminal. It only moves, unless it is told how much is done, and of how much."""
     if not sys.stderr.isatty():
         yield lambda done, total=None: None
         return

@@ -11,7 +11,6 @@ from fuimd.settings.schema import Settings
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-
     if not 0 <= arguments.seconds < 1e7:
         raise SettingsError("--seconds: expected a number of 0 or more")
     if settings.drops is None and WindowRules.of(settings).why_no_drops() is None:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from fuimd.cli.console import read_and_report, tracked
 from fuimd.files import open_inputs
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.topics import record_limit
+from fuimd.kafka.topics import room_in
 from fuimd.kafka.writing import send_all
 from fuimd.messages.decoder import MessageDecoder
 from fuimd.messages.standard import basket_message
@@ -26,7 +26,6 @@ Each = TypeVar("Each")
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-
     if arguments.rate is not None and not arguments.rate > 0:
         raise SettingsError("--rate: expected a number above 0")
     clients = Clients(settings)
@@ -58,7 +57,7 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
             (f"basket {each.id}", each.group or each.store, basket_message(each, settings.group_by, words))
             for each in table
         )
-    oversized, limit = [], min(record_limit({}, clients.max_request_size), settings.max_message_bytes)
+    oversized, limit = [], min(room_in(clients.max_request_size), settings.max_message_bytes)
 
     def sendable() -> Iterator[tuple[str | None, bytes]]:
         for place, key, value in tracked(paced(messages, arguments.rate), "Sending", total):
@@ -67,11 +66,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
             else:
                 oversized.append(place)
 
-    log.info(
-        "Sent %s to %s.",
-        counted(send_all(clients, settings.input_topic, sendable()), "basket"),
-        settings.input_topic,
-    )
+    sent = send_all(clients, settings.input_topic, sendable())
+    log.info("Sent %s to %s.", counted(sent, "basket"), settings.input_topic)
     if oversized:
         raise InputError(
             f"{source.name}: {counted(len(oversized), 'basket')} not sent, being over {limit:,} bytes "

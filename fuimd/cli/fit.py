@@ -16,7 +16,6 @@ from fuimd.settings.schema import Settings
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-
     if arguments.min_purchases < 1:
         raise SettingsError(f"--min-purchases is {arguments.min_purchases}: expected 1 or more")
     _refuse_overwriting(arguments.output, *arguments.files, settings.prices, settings.catalogue)
@@ -39,13 +38,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
 
 
 def _refuse_overwriting(output: str, *inputs: str | None) -> None:
-    for path in filter(None, inputs):
-        if (
-            output != "-"
-            and os.path.exists(output)
-            and os.path.exists(path)
-            and os.path.samefile(output, path)
-        ):
+    for path in filter(None, inputs) if output != "-" and os.path.exists(output) else ():
+        if os.path.exists(path) and os.path.samefile(output, path):
             raise SettingsError(f"--output {output} would overwrite the input")
 
 

@@ -132,13 +132,8 @@ class Output:
 
 def _pairs(result: Result, search: "PartnerSearch | None") -> PartnersView | None:
     """Where nothing is bought together, return the likeliest pairs, unless pairs are not wanted."""
-    if (
-        search
-        and result.min_lift
-        and not result.together
-        and result.min_length <= 2
-        and result.max_length != 1
-    ):
+    are_wanted = result.min_lift and result.min_length <= 2 and result.max_length != 1
+    if search and are_wanted and not result.together:
         return pairs_view(search.likeliest_pairs(MOST_SHOWN), in_units=result.in_units)
     return None
 

@@ -30,16 +30,9 @@ class _Handler(logging.Handler):
         sys.stderr.write(line + "\n")
 
 
-def _install(style: str, level: str) -> None:
+def install(style: str = "bare", level: str = "info") -> None:
+    """The style is "bare" for a command that a person runs, or the daemon's --log-format."""
     root = logging.getLogger()
     root.handlers = [each for each in root.handlers if not isinstance(each, _Handler)] + [_Handler(style)]
     logging.getLogger("fuimd").setLevel(level.upper())
     logging.captureWarnings(True)
-
-
-def for_people() -> None:
-    _install("bare", "info")
-
-
-def for_daemon(log_format: str, level: str) -> None:
-    _install(log_format, level)

@@ -139,7 +139,7 @@ def run_command(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 2
-    logs.for_people()
+    logs.install()
     try:
         flags = {name: value for name, value in vars(arguments).items() if name in SPECS}
         settings = load_settings(flags, os.environ, arguments.config, _DEFAULTS.get(arguments.command))

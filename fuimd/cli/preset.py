@@ -7,7 +7,6 @@ from fuimd.settings.schema import PRESETS, Settings
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-
     if arguments.name:
         print(preset_text(arguments.name), end="")
     else:

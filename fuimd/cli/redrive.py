@@ -10,8 +10,8 @@ from kafka import errors
 
 from fuimd.daemon.job_topics import Topics
 from fuimd.kafka import receipts, topics
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.clients import Clients, discarding
+from fuimd.kafka.errors import ClusterError, lasting
 from fuimd.kafka.reading import records_in
 from fuimd.kafka.topics import Record
 from fuimd.kafka.writing import open_producer
@@ -50,7 +50,8 @@ class Redrive:
         except errors.KafkaError as error:
             # After a send has failed, kafka-python wraps its error in those of later sends.
             cause = next((each for each in error.args if isinstance(each, errors.KafkaError)), error)
-            raise_if_lasting(cause, f"write to {self._names.input} and {self._names.checkpoint}")
+            if explained := lasting(cause, f"write to {self._names.input} and {self._names.checkpoint}"):
+                raise explained from None
             why = f"Kafka failed or another redrive took over ({cause})"
             if isinstance(cause, errors.InvalidTimestampError):
                 why = "the input refuses an old timestamp: raise its message.timestamp.before.max.ms"
@@ -60,14 +61,13 @@ class Redrive:
 
     def _run(self, stack: contextlib.ExitStack, *, dry_run: bool) -> None:
         names, clients, group = self._names, self._clients, self._settings.group_id
-        admin = clients.admin()
-        stack.callback(discard, admin)
+        admin = stack.enter_context(discarding(clients.admin()))
         partitions = {
             name: _partitions(admin, name) for name in (names.input, names.dead_letter, names.checkpoint)
         }
         if not dry_run:  # This fences any other run, so it must come before the receipts are read.
             producer = open_producer(clients, f"{group}-{names.input}-redrive", receipts.TRANSACTION_SECONDS)
-            stack.callback(discard, producer)
+            stack.enter_context(discarding(producer))
         # Every job on the input gets what is sent, so other groups' receipts count too.
         prefix = f"redrive:{names.input}/"
         sent_before = receipts.already_sent(clients, names.checkpoint, prefix)
@@ -105,7 +105,7 @@ class Redrive:
         keeps_timestamps = config.get("message.timestamp.type") != "LogAppendTime"
         if letters and not keeps_timestamps:
             log.warning("the input has LogAppendTime, so a message with no ts counts as sold when it is sent")
-        limit = topics.record_limit(config, self._clients.max_request_size)
+        limit = topics.record_limit(admin, self._names.input, self._clients)
         judge, sendable = Judge(self._decoder, self._settings.window.timed, keeps_timestamps, limit), []
         for letter in in_input_order(letters):
             if objection := judge.objection(letter):

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
-    logs.for_daemon(settings.log_format, settings.log_level)
+    logs.install(settings.log_format, settings.log_level)
     stop = threading.Event()
     signalled: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):

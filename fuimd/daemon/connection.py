@@ -18,7 +18,7 @@ from fuimd.daemon.stored.recovery import Recovery
 from fuimd.daemon.stored.window_log import Contents, WindowLog
 from fuimd.engine.factory import EngineFactory
 from fuimd.kafka import topics
-from fuimd.kafka.clients import Clients, discard
+from fuimd.kafka.clients import Clients, discarding
 from fuimd.kafka.errors import ClusterError, InputChangedError
 from fuimd.kafka.member import Member
 from fuimd.kafka.reading import sample
@@ -39,23 +39,19 @@ class _Round(msgspec.Struct):
 
 
 class StoredJob:
+    """Reads what a job has in Kafka: its checkpoints, its window log and its published rounds."""
+
     def __init__(
         self, factory: EngineFactory, clients: Clients, admin: Any, names: Topics, log_refusal: str | None
     ) -> None:
-        """The checkpoint topic must exist.
-
-        `log_refusal` says what to grant, if the window log's may not be used.
-        """
+        """The checkpoint topic must exist. `log_refusal` says why the window log's may not be used."""
         self._factory, self._clients, self._admin, self._names = factory, clients, admin, names
         group, own = factory.settings.group_id, topics.describe(admin, names.checkpoint)
         self.topic_id, self.log_refusal = own.id if own else "", log_refusal
         self.window_log = WindowLog(clients, admin, names, group, may_use=not log_refusal)
-        limit = topics.record_limit(topics.configuration(admin, names.checkpoint), clients.max_request_size)
+        limit = topics.record_limit(admin, names.checkpoint, clients)
         takes_version_1 = upgrades.owns_version_1(clients, admin, names, group)
         self.checkpoints = CheckpointLog(clients, names, group, limit, takes_version_1=takes_version_1)
-
-    def close(self) -> None:
-        self.checkpoints.close()
 
     def found(self, shard: str, partitions: tuple[int, ...]) -> list[Checkpoint]:
         return self.checkpoints.newest(None if shard == WHOLE else partitions)
@@ -70,9 +66,8 @@ class StoredJob:
         if not found:
             self._refuse_a_renamed_mirror()
         saved = list(map(self.checkpoints.saved, found))
-        logs = self.window_log.read(
-            found, [self.window_log.new_place(min(partitions, default=0))], lambda: beat(None)
-        )
+        own_place = self.window_log.new_place(min(partitions, default=0))
+        logs = self.window_log.read(found, own_place, lambda: beat(None))
         first, end = (
             topics.offset_ranges(self._clients, self._names.input, partitions) if partitions else ({}, {})
         )
@@ -92,7 +87,7 @@ class StoredJob:
         return last
 
     def _refuse_a_renamed_mirror(self) -> None:
-        """It would start as a new job, and publish its rounds again."""
+        """Under a mirror's renamed topics it would start as a new job, and publish its rounds again."""
         prefix, dot, _ = self._names.input.partition(".")
         copy = f"{prefix}.{self._factory.settings.group_id}.checkpoints"
         try:
@@ -120,15 +115,6 @@ class Connection:
     status: Status
     observer: Observer
 
-    @property
-    def checkpoints(self) -> CheckpointLog:
-        return self.job.checkpoints
-
-    @property
-    def input(self) -> Topic:
-        """Its partitions may grow."""
-        return self.member.topic
-
 
 @contextlib.contextmanager
 def connect(
@@ -136,14 +122,10 @@ def connect(
 ) -> Iterator[Connection]:
     settings, group = factory.settings, factory.settings.group_id
     with contextlib.ExitStack() as stack:
-        admin = clients.admin()
-        stack.callback(discard, admin)
+        admin = stack.enter_context(discarding(clients.admin()))
         for name in names.written:
             topics.ensure(admin, name, CHECKPOINT_CONFIG if name == names.checkpoint else None)
-        size = clients.max_request_size
-        limits = {
-            name: topics.record_limit(topics.configuration(admin, name), size) for name in names.written
-        }
+        limits = {name: topics.record_limit(admin, name, clients) for name in names.written}
         source = topics.describe(admin, names.input)
         if source is None:
             raise InputChangedError(f"input topic {names.input} does not exist")
@@ -157,7 +139,8 @@ def connect(
         status.has_window_log = not refusal
         for risk in risks(admin, names, with_log=not refusal):
             log.log(logging.ERROR if risk.is_certain else logging.WARNING, "%s", risk.text)
-        job = stack.enter_context(contextlib.closing(StoredJob(factory, clients, admin, names, refusal)))
+        job = StoredJob(factory, clients, admin, names, refusal)
+        stack.callback(job.checkpoints.close)
         member = stack.enter_context(contextlib.closing(Member(clients, settings, admin, source)))
         log.info("connected to %s as a member of group %s", clients.servers, group)
         yield Connection(factory, fingerprint(factory), clients, names, limits, member, job, status, observer)

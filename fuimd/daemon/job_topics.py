@@ -42,7 +42,7 @@ class Topics(NamedTuple):
 
     @property
     def written(self) -> list[str]:
-        """Those that a job cannot do without."""
+        """The topics that a job must be able to write to. It can do without the window log's."""
         return list(dict.fromkeys(self[1:-1]))
 
     def config_of(self, name: str) -> dict[str, str] | None:
@@ -53,16 +53,16 @@ class Topics(NamedTuple):
 class Risk(NamedTuple):
     text: str
     is_certain: bool = False
-    """Whether it is only a matter of time."""
+    """Whether the harm is sure to come, sooner or later."""
 
 
 def window_log_refusal(admin: Any, name: str, partitions: int, *, dry_run: bool = False) -> str | None:
     """Make the window log's topic if it is missing. If the job may not use it, say what to grant."""
     try:
-        if dry_run and not topics.describe(admin, name):
-            topics.create(admin, name, WINDOW_LOG_CONFIG, partitions, dry_run=True)
-        elif not dry_run:
+        if not dry_run:
             topics.ensure(admin, name, WINDOW_LOG_CONFIG, partitions)
+        elif not topics.describe(admin, name):
+            topics.create(admin, name, WINDOW_LOG_CONFIG, partitions, dry_run=True)
         if topics.may_read_and_write(admin, name):
             return None
     except ClusterError as error:
@@ -74,9 +74,9 @@ def window_log_refusal(admin: Any, name: str, partitions: int, *, dry_run: bool 
     )
 
 
-def risks(admin: Any, names: Topics, *, with_log: bool) -> list[Risk]:
-    """A topic that is missing, or whose settings the job may not read, has none."""
-    found = list(map(Risk, _input_risks(topics.configuration(admin, names.input))))
+def risks(admin: Any, names: Topics, *, with_log: bool) -> Iterator[Risk]:
+    """Find the topics' settings that may lose data. A topic whose settings cannot be read is passed over."""
+    yield from map(Risk, _input_risks(topics.configuration(admin, names.input)))
     wanted = topics.state_replicas(admin)
     for name, holds in ((names.checkpoint, "checkpoints"), (names.window_log, "windows"))[: 1 + with_log]:
         if not (replicas := topics.replicas(admin, name)):
@@ -85,28 +85,20 @@ def risks(admin: Any, names: Topics, *, with_log: bool) -> list[Risk]:
         if (policy := config.get("cleanup.policy", "compact")) != "compact":
             expires = config.get("retention.ms") != "-1" or config.get("retention.bytes") != "-1"
             harm = f"its {holds} will expire" if expires else "it will grow for ever"
-            found.append(
-                Risk(f"topic {name} has cleanup.policy={policy}, so {harm}; set it to compact", expires)
-            )
+            yield Risk(f"topic {name} has cleanup.policy={policy}, so {harm}; set it to compact", expires)
         if replicas < wanted:
             has = counted(replicas, "replica")
-            found.append(
-                Risk(f"topic {name} has {has}, so its {holds} may go with a broker; give it {wanted}")
-            )
+            yield Risk(f"topic {name} has {has}, so its {holds} may go with a broker; give it {wanted}")
         if config.get("unclean.leader.election.enable") == "true":
             option = "unclean.leader.election.enable=true"
-            found.append(Risk(f"topic {name} has {option}, so a broker's failure may undo committed {holds}"))
-    return found
+            yield Risk(f"topic {name} has {option}, so a broker's failure may undo committed {holds}")
 
 
 def _input_risks(config: dict[str, str]) -> Iterator[str]:
     policy = config.get("cleanup.policy", "")
     retention, size = (int(config.get(name) or -1) for name in ("retention.ms", "retention.bytes"))
     if "compact" in policy:
-        yield (
-            "the input topic is compacted, so baskets that are not read at once may leave only each key's "
-            "last"
-        )
+        yield "the input topic is compacted, so baskets not read at once may leave only each key's last"
     if "delete" in policy and 0 <= retention < DAY:
         yield f"the input is kept for {duration_text(retention)}, so a longer outage loses baskets"
     if "delete" in policy and size >= 0:

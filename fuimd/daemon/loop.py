@@ -103,7 +103,7 @@ class ConsumerLoop:
                     self._release(name)
                     continue
                 shard.publishing = None
-            if shard.input_partitions < len(self._connection.input.partitions):
+            if shard.input_partitions < len(self._connection.member.topic.partitions):
                 continue
             if output := shard.next_output(last=last):
                 if output.dues:
@@ -124,7 +124,7 @@ class ConsumerLoop:
         connection = self._connection
         if (grant := connection.member.grant) is None:
             return
-        topic = connection.input
+        topic = connection.member.topic
         shared = self._peers.shared(topic, leader=0 in grant.partitions)
         wanted = {} if shared is None else shards_for(grant.partitions, topic, shared=shared)
         if grant.partitions != self._owned and shared is not None and not wanted:
@@ -180,7 +180,6 @@ class ConsumerLoop:
         status.size = Size.total(stream.pipeline.size() for stream in streams)
         troubles = (each for stream in streams for each in stream.pipeline.troubles())
         status.troubles = sorted(troubles, key=lambda each: (each.trouble, -each.by))
-        status.lines_left_out = connection.factory.decoder.left_out.copy()
         phase = self._phase()
         if phase == "connecting" and status.ready:
             log.warning("Kafka at %s does not answer; waiting for it", connection.clients.servers)
@@ -210,7 +209,7 @@ class ConsumerLoop:
 
 
 class Publisher:
-    """Each shard has at most one output here, which bounds the queue."""
+    """Mines and commits outputs on one thread. Each shard has at most one here, which bounds the queue."""
 
     def __init__(self) -> None:
         self.finished_one = threading.Event()

@@ -12,7 +12,6 @@ from msgspec.structs import replace
 
 from fuimd.daemon.connection import Connection
 from fuimd.daemon.input.fetcher import now
-from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint
 from fuimd.daemon.stored.checkpoint_log import WHOLE
 from fuimd.daemon.stored.window_log import decode_round, encode_round
@@ -39,7 +38,7 @@ _MAX_DETAIL_CHARACTERS = 400
 
 def open_shards(connection: Connection, topic: Topic, new: dict[str, tuple[int, ...]]) -> dict[str, "Shard"]:
     """Fence the shards' last owners, and then take up what those stored."""
-    checkpoints, started, writers, shards = connection.checkpoints, time.monotonic(), {}, {}
+    checkpoints, started, writers, shards = connection.job.checkpoints, time.monotonic(), {}, {}
 
     def beat(problem: str | None = None) -> None:
         connection.status.beat, connection.status.problem = time.monotonic(), problem
@@ -59,12 +58,8 @@ def open_shards(connection: Connection, topic: Topic, new: dict[str, tuple[int, 
         checkpoints.read_to_end()
         for name, numbers in new.items():
             shards[name] = Shard(name, connection, writers[name], topic, beat, started)
-            log.info(
-                "running shard %s: %s partitions %s",
-                name,
-                connection.topics.input,
-                ", ".join(map(str, numbers)),
-            )
+            listed = ", ".join(map(str, numbers))
+            log.info("running shard %s: %s partitions %s", name, connection.topics.input, listed)
             started = time.monotonic()
     except BaseException:
         for name, writer in writers.items():
@@ -90,12 +85,10 @@ class Shard:
         self.publishing: Future[None] | None = None
         self._connection, factory, job = connection, connection.factory, connection.job
         found = job.found(name, writer.partitions)
-        writer.last_token = next(
-            (each.token for each in job.checkpoints.newest(writer.partitions)[-1:]), None
-        )
+        writer.last_token = job.checkpoints.last_token(writer.partitions)
         recovery, logs = job.recovery(name, topic, writer.partitions, beat)
         stored, keeps_log = recovery.carry_out(job.published)
-        for verb, text in recovery.findings + recovery.accepted():
+        for verb, text in recovery.findings + recovery.losses():
             log.log(_LEVELS.get(verb, logging.INFO), "%s", text if verb in _LEVELS else f"{verb}: {text}")
         connection.status.input_losses += recovery.has_lost_input
         pipeline = factory.pipeline(with_changelog=True)
@@ -127,14 +120,14 @@ class Shard:
         self._records = CheckpointRecords(name, place, job.checkpoints, job.window_log, logs, new_log)
         self._began_with_version_1 = any(each.began_with_version_1 for each in found)
         self._handed_over_at = time.monotonic()
-        self._positions_handed_over: dict[int, int] | None = None
+        self._sent_positions: dict[int, int] | None = None
         if found and baskets:
             connection.status.recoveries += 1
             connection.status.recovery_seconds = seconds = time.monotonic() - opened_at
             log.info("recovered shard %s with %s in %.1fs", name, counted(baskets, "basket"), seconds)
 
     def take_new_partitions(self, topic: Topic) -> bool:
-        """Return false if it is too late for that, since a round has closed without their baskets."""
+        """Start to read the input's new partitions. Return false if a round has closed without them."""
         if self.stream.dues:
             return False
         for number in topic.partitions[self.input_partitions :]:
@@ -145,25 +138,19 @@ class Shard:
     def next_output(self, *, last: bool = False) -> Output | None:
         """The output so far, if it is time for a transaction."""
         stream, waited = self.stream, time.monotonic() - self._handed_over_at
-        if self.publishing is not None or not (
-            self._positions_handed_over is None
-            or stream.dues
-            or stream.is_blocked
-            or stream.pipeline.unsent_bytes >= MAX_UNSENT_LOG_BYTES // 4
-            or (stream.pipeline.dead_letters and (last or waited >= _DEAD_LETTER_SECONDS))
-            or (
-                (last or waited >= _PROGRESS_SECONDS)
-                and stream.merge.positions() != self._positions_handed_over
-            )
-        ):
+        has_letters = stream.pipeline.dead_letters and (last or waited >= _DEAD_LETTER_SECONDS)
+        is_full = stream.is_blocked or stream.pipeline.unsent_bytes >= MAX_UNSENT_LOG_BYTES // 4
+        is_pressing = self._sent_positions is None or stream.dues or has_letters or is_full
+        is_stale = (last or waited >= _PROGRESS_SECONDS) and stream.merge.positions() != self._sent_positions
+        if self.publishing is not None or not (is_pressing or is_stale):
             return None
-        self._handed_over_at, self._positions_handed_over = time.monotonic(), stream.merge.positions()
+        self._handed_over_at, self._sent_positions = time.monotonic(), stream.merge.positions()
         return stream.take_output(now())
 
     def publish(self, output: Output, refusal_log: RefusalLog) -> None:
         """Mine the output's rounds, and commit them with its dead letters and checkpoint."""
         connection, reporter = self._connection, self._reporter
-        topics, limits = connection.topics, connection.record_limits
+        topics = connection.topics
         outputs: list[Round | Alert] = []
         output.dues.reverse()
         windows = {}
@@ -171,18 +158,13 @@ class Shard:
             due = output.dues.pop()
             outputs += reporter.report(due, self.writer.closed.is_set)
             windows[due.key] = dataclasses.replace(due.snapshot, baseline=())
-        records = [record for output in outputs for record in output_records(output, topics, limits)]
-        records += [
-            dead_letter(
-                each, connection.factory.settings.group_id, topics.dead_letter, limits[topics.dead_letter]
-            )
-            for each in output.dead_letters
-        ]
+        records = [record for output in outputs for record in output_records(output, connection)]
+        records += [dead_letter(each, connection) for each in output.dead_letters]
         self._last_round_at = time.time() if outputs else self._last_round_at
         checkpoint = Checkpoint(
             token=uuid.uuid4().hex,
             shard=self.name,
-            topic_id=connection.input.id,
+            topic_id=connection.member.topic.id,
             input_partitions=self.input_partitions,
             settings=connection.settings_used,
             pipeline=output.changes.state,
@@ -215,7 +197,8 @@ class Shard:
         log_outputs(outputs)
 
 
-def output_records(output: Round | Alert, topics: Topics, limits: dict[str, int]) -> list[Record]:
+def output_records(output: Round | Alert, connection: Connection) -> list[Record]:
+    topics, limits = connection.topics, connection.record_limits
     if isinstance(output, Round):
         topic, values = topics.output, split_result(output, limits[topics.output])
     else:
@@ -225,12 +208,12 @@ def output_records(output: Round | Alert, topics: Topics, limits: dict[str, int]
     return [Record(topic, output.key.encode(), value, []) for value in values]
 
 
-def dead_letter(letter: DeadLetter, group: str, topic: str, max_bytes: int) -> Record:
-    source = letter.row.record
+def dead_letter(letter: DeadLetter, connection: Connection) -> Record:
+    source, topic = letter.row.record, connection.topics.dead_letter
     headers = {
         "reason": letter.problem.reason,
         "detail": letter.detail[:_MAX_DETAIL_CHARACTERS],
-        "group": group,
+        "group": connection.factory.settings.group_id,
         "source-topic": source.topic,
         "source-partition": source.partition,
         "source-offset": source.offset,
@@ -238,7 +221,7 @@ def dead_letter(letter: DeadLetter, group: str, topic: str, max_bytes: int) -> R
     }
     if letter.row.parts > 1:
         headers |= {"baskets": letter.row.parts, "refused": letter.others + 1}
-    key, value = source.key and source.key[:_MAX_KEY_BYTES], source.value[:max_bytes]
+    key, value = source.key and source.key[:_MAX_KEY_BYTES], source.value[: connection.record_limits[topic]]
     if (key, value) != (source.key, source.value):
         headers |= {"truncated": "true", "original-bytes": len(source.value)}
     encoded = [(f"fuimd-{name}", str(text).encode(errors="replace")) for name, text in headers.items()]

@@ -34,7 +34,7 @@ def shards_for(owned: Iterable[int], topic: Topic, *, shared: bool) -> dict[str,
 
 
 def agreed(factory: EngineFactory, topic: Topic, leading: list[Checkpoint]) -> bool | None:
-    """The answer that the settings or partition 0's last checkpoint give, if they give one."""
+    """Tell whether partitions are shared, if the settings or partition 0's last checkpoint decide that."""
     settings = factory.settings
     if not settings.group_by or settings.share_partitions == "no":
         return False
@@ -100,6 +100,8 @@ def split_groups(shards: Iterable[dict[str, GroupState]]) -> dict[str, list[int]
 
 
 class Peers:
+    """Follows the checkpoints of all the job's shards, including those that other instances run."""
+
     def __init__(self, connection: Connection) -> None:
         self.event_time: int | None = None
         """The furthest that two stores have brought their shards. An idle partition's windows follow it."""
@@ -116,7 +118,7 @@ class Peers:
 
         Only the owner of partition 0 decides, and the others go by its checkpoint, so all agree.
         """
-        connection, checkpoints = self._connection, self._connection.checkpoints
+        connection, checkpoints = self._connection, self._connection.job.checkpoints
         if topic != self._topic:
             checkpoints.read_to_end(committed=True)
             self._topic, self._probed = topic, None
@@ -133,13 +135,8 @@ class Peers:
             self._has_said_it_waits = True
             return None
         shared = agreed(connection.factory, topic, checkpoints.newest([0]))
-        if (
-            shared is None
-            and self._probed is None
-            and leader
-            and has_input
-            and time.monotonic() - self._probed_at >= _PROBE_SECONDS
-        ):
+        may_probe = leader and has_input and time.monotonic() - self._probed_at >= _PROBE_SECONDS
+        if shared is None and self._probed is None and may_probe:
             checkpoints.read_to_end()
             shared = agreed(connection.factory, topic, checkpoints.newest([0]))
             if shared is None:
@@ -153,11 +150,11 @@ class Peers:
         connection = self._connection
         if self._topic is None:
             return
-        connection.checkpoints.read_news()
+        connection.job.checkpoints.read_news()
         current = [
             each
-            for each in connection.checkpoints.newest(connection.input.partitions)
-            if each.topic_id == connection.input.id
+            for each in connection.job.checkpoints.newest(connection.member.topic.partitions)
+            if each.topic_id == connection.member.topic.id
             and not changed_settings(each.settings, connection.settings_used)
         ]
         if (tokens := [each.token for each in current]) == self._tokens:
@@ -166,8 +163,8 @@ class Peers:
         states = [each.pipeline for each in current if each.shard != WHOLE]
         votes = sorted(each.clock.anchor or 0 for each in states for _ in each.quorum.voters[:2])
         self.event_time = votes[-2] if len(votes) > 1 else None
-        if connection.factory.rules.group_by and len(connection.input.partitions) > 1:
-            groups = (connection.checkpoints.details(each, "group") for each in current)
+        if connection.factory.rules.group_by and len(connection.member.topic.partitions) > 1:
+            groups = (connection.job.checkpoints.details(each, "group") for each in current)
             self._report_split(split_groups(groups))
 
     def _report_split(self, split: dict[str, list[int]]) -> None:

@@ -27,7 +27,6 @@ class Status:
     beat: float = field(default_factory=time.monotonic)
     outcomes: Counter[str] = field(default_factory=Counter)
     refusals: Counter[str] = field(default_factory=Counter)
-    lines_left_out: Counter[str] = field(default_factory=Counter)
     lag: dict[int, int] = field(default_factory=dict)
     event_time: int | None = None
     size: Size = field(default_factory=Size)

@@ -14,13 +14,14 @@ from fuimd.daemon.loop import ConsumerLoop
 from fuimd.daemon.status import Observer, Status
 from fuimd.engine.factory import EngineFactory
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.errors import InputChangedError, UnreachableError, raise_if_lasting
+from fuimd.kafka.errors import InputChangedError, UnreachableError, lasting
 from fuimd.window.homes import SegmentsLostError
 
 log = logging.getLogger(__name__)
 
 _LONGEST_BACKOFF = 5.0
 _REPEAT_SECONDS = 60
+_MAY_PASS = (errors.KafkaError, UnreachableError, InputChangedError, OSError, SegmentsLostError)
 
 
 class Daemon:
@@ -50,14 +51,9 @@ class Daemon:
                     loop.run(stop)
                     status.phase = "stopping"
                     loop.finish(time.monotonic() + self._factory.settings.stop_timeout / 1000 * 0.3)
-            except (
-                errors.KafkaError,
-                UnreachableError,
-                InputChangedError,
-                OSError,
-                SegmentsLostError,
-            ) as error:
-                raise_if_lasting(error, "use the cluster")
+            except _MAY_PASS as error:
+                if explained := lasting(error, "use the cluster"):
+                    raise explained from None
                 status.phase, status.problem = "connecting", str(error)
                 if status.problem != last_logged[0] or time.monotonic() - last_logged[1] >= _REPEAT_SECONDS:
                     last_logged = status.problem, time.monotonic()

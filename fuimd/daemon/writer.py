@@ -31,6 +31,8 @@ class Transaction(NamedTuple):
 
 
 class CheckpointRecords:
+    """Turns what has changed in a shard into records for the checkpoint topic and the window log."""
+
     def __init__(
         self,
         shard: str,
@@ -105,16 +107,13 @@ _PAST_RETRYING = (CheckpointError, ClusterError, InputChangedError, SettingsErro
 
 
 class Writer:
-    """Opening it fences every earlier writer of the shard, and ends any transaction that one left open."""
+    """Commits a shard's transactions. Opening it fences earlier writers, and ends what they left open."""
 
     def __init__(self, connection: Connection, partitions: tuple[int, ...]) -> None:
         self.closed = threading.Event()
         self.last_token: str | None = None
-        """That of the checkpoint which the next transaction follows."""
+        """The token of the checkpoint that the next transaction follows."""
         self._connection, self.partitions = connection, partitions
-        self._transactional_id = (
-            f"{connection.factory.settings.group_id}-{connection.topics.input}-{partitions[0]}"
-        )
         self._producer: Any = None
         self._connect()
 
@@ -126,14 +125,17 @@ class Writer:
         """Return once the checkpoint has been read back, trying again for as long as it takes."""
         connection, backoff = self._connection, 0.25
         checkpoint, records, beforehand = stored.checkpoint, output + stored.records, stored.beforehand
+        offsets = {
+            TopicPartition(connection.topics.input, number): OffsetAndMetadata(state.position, "", -1)
+            for number, state in checkpoint.pipeline.partitions.items()
+        }
         while True:
             generation = self._wait_for_ownership()
             try:
                 if self._producer is None:
                     self._connect()
-                    connection.checkpoints.read_to_end()
-                    newest = connection.checkpoints.newest(self.partitions)
-                    token = newest[-1].token if newest else None
+                    connection.job.checkpoints.read_to_end()
+                    token = connection.job.checkpoints.last_token(self.partitions)
                     if token == checkpoint.token:
                         break
                     if token != self.last_token:
@@ -142,12 +144,12 @@ class Writer:
                 beforehand = []
                 # A consumer reads on from the same offset in a recreated topic, and notices nothing.
                 connection.member.confirm_input()
-                if output and len(connection.input.partitions) != checkpoint.input_partitions:
+                if output and len(connection.member.topic.partitions) != checkpoint.input_partitions:
                     raise OutgrownError
                 log.debug("committing %d records of shard %s", len(records), checkpoint.shard)
-                self._transact(records, checkpoint, generation)
+                transact(self._producer, records, offsets, generation, TRANSACTION_SECONDS)
                 # commit_transaction can return normally without having committed.
-                connection.checkpoints.read_until_seen(checkpoint.token)
+                connection.job.checkpoints.read_until_seen(checkpoint.token)
                 break
             except Exception as error:
                 if self.closed.is_set():
@@ -173,16 +175,10 @@ class Writer:
         raise SupersededError
 
     def _connect(self) -> None:
-        self._producer = open_producer(self._connection.clients, self._transactional_id, TRANSACTION_SECONDS)
+        connection = self._connection
+        name = f"{connection.factory.settings.group_id}-{connection.topics.input}-{self.partitions[0]}"
+        self._producer = open_producer(connection.clients, name, TRANSACTION_SECONDS)
 
     def _disconnect(self) -> None:
         producer, self._producer = self._producer, None
         discard(producer)
-
-    def _transact(self, records: list[Record], checkpoint: Checkpoint, generation: Any) -> None:
-        topic = self._connection.topics.input
-        offsets = {
-            TopicPartition(topic, number): OffsetAndMetadata(state.position, "", -1)
-            for number, state in checkpoint.pipeline.partitions.items()
-        }
-        transact(self._producer, records, offsets, generation, TRANSACTION_SECONDS)

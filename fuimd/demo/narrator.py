@@ -7,7 +7,7 @@ from fuimd.display.sentences import ITEMSETS_TITLE, itemsets_legend
 from fuimd.display.stories import Story, stories_of
 from fuimd.display.tables import BOLD, DIM, show_bundles, show_rows, show_text, styled
 from fuimd.model.alert import OPENING, Kind, kind_of
-from fuimd.model.records import bundle_of
+from fuimd.model.records import bundle_of, items_of
 from fuimd.model.result import FuzzyItem
 from fuimd.model.text import counted, printable
 
@@ -52,7 +52,7 @@ class Narrator:
             print("\n" + styled(ITEMSETS_TITLE, BOLD))
             show_text(itemsets_legend(), DIM)
             show_rows(
-                (printable(", ".join(map(str, _items(each)))), each["utility"], each["baskets"])
+                (printable(", ".join(map(str, items_of(each)))), each["utility"], each["baskets"])
                 for each in record["itemsets"][:_ITEMSETS_SHOWN]
             )
 
@@ -63,7 +63,7 @@ class Narrator:
             if each["id"] in new:
                 kind = kind_of(each["rise"], each["price_ratio"])
                 told = each["summary"], kind, each["extra_joint_utility"]
-                self._open[each["id"]] = _Alert(each["id"], each["story"], _items(each), *told)
+                self._open[each["id"]] = _Alert(each["id"], each["story"], items_of(each), *told)
             else:
                 self._open.pop(each["id"], None)
         self._alerts += len(new)
@@ -81,7 +81,3 @@ class Narrator:
 
 def _heading(day: str, word: str, story: Story[_Alert], style: int) -> None:
     print(styled(f"{day}  {word}: {printable(story.headline)}", style), flush=True)
-
-
-def _items(record: dict[str, Any]) -> tuple[FuzzyItem, ...]:
-    return tuple(FuzzyItem(each["item"], each["region"], each.get("name")) for each in record["items"])

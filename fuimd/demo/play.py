@@ -29,8 +29,7 @@ from fuimd.engine.factory import EngineFactory
 from fuimd.engine.inline import InlineEngine
 from fuimd.engine.stages.triggers import Due
 from fuimd.kafka import topics
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.clients import Clients, admin_of_a_command, discarding
 from fuimd.kafka.reading import sample
 from fuimd.kafka.writing import send_all
 from fuimd.messages.message import Message
@@ -120,15 +119,13 @@ class Show:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "regions.toml")
                 path.write_text(self._regions.to_toml({}), "utf-8")
                 settings = dataclasses.replace(settings, membership=str(path))
-            admin = clients.admin()
-            stack.callback(discard, admin)
+            admin = stack.enter_context(discarding(clients.admin()))
             for topic in (names.input, names.output, names.alert):
                 topics.ensure(admin, topic)
             stop = threading.Event()
             daemon = service.start(settings, stop)
             stack.callback(service.wait_for_stop, daemon, stop, settings)
-            reader = clients.consumer(group_id=None)
-            stack.callback(discard, reader)
+            reader = stack.enter_context(discarding(clients.consumer(group_id=None)))
             reader.subscribe([names.output, names.alert])
             url = f"http://{settings.http.host}:{settings.http.port}/"
             print(f"Kafka is at {clients.servers}. The live page is at {url}\n", flush=True)
@@ -181,17 +178,12 @@ def linger(url: str) -> None:
 
 def already_sent(clients: Clients, name: str, baskets: list[Basket]) -> int:
     """How many of the baskets, which are sent in order, the topic has had."""
-    admin = clients.admin()
-    try:
-        topic = topics.describe(admin, name)
-        records = sample(clients, name, topic, _NEWEST_PER_PARTITION, newest=True) if topic else []
-    except errors.AuthorizationError:  # Feeding needs no right to read.
-        return 0
-    except errors.KafkaError as error:
-        raise_if_lasting(error, f"read topic {name}")
-        raise ClusterError(f"reading {name} failed: {error}") from None
-    finally:
-        discard(admin)
+    with admin_of_a_command(clients, f"read topic {name}") as admin:
+        try:
+            topic = topics.describe(admin, name)
+            records = sample(clients, name, topic, _NEWEST_PER_PARTITION, newest=True) if topic else []
+        except errors.AuthorizationError:  # Feeding needs no right to read.
+            return 0
     newest = {record.value for record in records}
     counts = range(len(baskets) if newest else 0, 0, -1)
     return next((count for count in counts if basket_message(baskets[count - 1]) in newest), 0)

@@ -11,15 +11,7 @@ from pathlib import PurePath
 from typing import Any
 
 from fuimd.display.sentences import ITEMSETS_TITLE, evidence, goods, itemsets_legend, money, source_of
-from fuimd.display.views import (
-    UNSURE_TITLE,
-    PartnersView,
-    column_titles,
-    partners_legend,
-    partners_view,
-    table_words,
-    together_view,
-)
+from fuimd.display.views import PartnersView, partners_view, table_words, together_view
 from fuimd.model.result import Bundle, Goods, Itemsets, Partner, Result, advice
 from fuimd.model.text import printable
 
@@ -42,11 +34,8 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
     def row(tag: str, cells: Sequence[str]) -> str:
         starts = [f'<{tag} style="text-align: left">'] * text_columns
         starts += [f'<{tag} class="number">'] * (len(titles) - text_columns)
-        return (
-            "<tr>"
-            + "".join(f"{start}{text(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=False))
-            + "</tr>"
-        )
+        inner = (f"{start}{text(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=False))
+        return f"<tr>{''.join(inner)}</tr>"
 
     return f"<table>{row('th', titles)}{''.join(row('td', each) for each in rows)}</table>"
 
@@ -60,19 +49,15 @@ def itemsets_table(itemsets: Itemsets, *, in_units: bool = False) -> str:
     shown = itemsets[:ROWS_SHOWN]
     legend = itemsets_legend((item.region for each in shown for item in each.items), in_units=in_units)
     rows = [(", ".join(map(str, each.items)), money(each.utility), f"{each.baskets:,}") for each in shown]
-    return (
-        paragraph(legend)
-        + table(["Items", "Fuzzy utility", "Baskets"], rows)
-        + paragraph(f"Showing {len(shown)} of {len(itemsets):,}.")
-    )
+    count = paragraph(f"Showing {len(shown)} of {len(itemsets):,}.")
+    return paragraph(legend) + table(["Items", "Fuzzy utility", "Baskets"], rows) + count
 
 
 def partners_tables(view: PartnersView, *, in_units: bool) -> str:
-    titles = column_titles(in_units=in_units)
-    parts = ((titles, view.sure), ([UNSURE_TITLE, *titles[1:]], view.unsure))
+    titles, unsure, legend = table_words(in_units=in_units)
+    parts = ((titles, view.sure), ([unsure, *titles[1:]], view.unsure))
     tables = "".join(table(*part) for part in parts if part[1])
-    legend = paragraph(partners_legend(in_units=in_units)) if tables else ""
-    return f"<h3>{text(view.title)}</h3>{paragraph(view.lead)}{tables}{legend}"
+    return f"<h3>{text(view.title)}</h3>{paragraph(view.lead)}{tables}{tables and paragraph(legend)}"
 
 
 def asset(name: str) -> str:
@@ -87,7 +72,7 @@ def script_data(data: object) -> str:
 def page(
     title: str, source: str, plan: str, body: str, modules: Sequence[str] = (), data: object = None
 ) -> str:
-    """The last of the `modules` has a function `start`, which is given the data. No other script may run."""
+    """Write a whole page. Its only script is the `modules`, whose function `start` is given the data."""
     script = re.sub(r"^import .*\n|^export ", "", "".join(map(asset, modules)), flags=re.MULTILINE)
     script += "start(JSON.parse($('findings').textContent));"
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -124,10 +109,11 @@ def report_page(
     best_sellers: Iterable[tuple[Goods, Sequence[Partner]]],
     items: int,
 ) -> str:
-    """It takes as many of the `items` best sellers as fit. For mail, the lists are also plain HTML."""
+    """Write the report, with as many of the `items` best sellers as fit. It is readable with no script."""
     in_units, asked = result.in_units, result.partners_of
+    words = table_words(in_units=in_units)._asdict()
     view = together_view(result.together, result._runners_up, in_units=in_units)
-    view |= {"together_notes": result.together_notes, "pairs": pairs, "words": table_words(in_units=in_units)}
+    view |= {"together_notes": result.together_notes, "pairs": pairs, "words": words}
     view["items"] = _picker_entries(result, best_sellers, DATA_BYTES - len(script_data(view)))
     if len(view["items"]) < items:
         view["cut"] = (

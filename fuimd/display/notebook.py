@@ -105,19 +105,16 @@ def _first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], text_colum
 @html_of.register
 def _result(result: Result) -> str:
     in_units = result.in_units
-    lead = (
-        f"Round {result.round}{f' of {result.key}' if result.key else ''}: "
-        if isinstance(result, Round)
-        else ""
-    )
+    lead = ""
+    if isinstance(result, Round):
+        lead = f"Round {result.round}{f' of {result.key}' if result.key else ''}: "
     markup = html.paragraph(f"{lead}{source_of(result)}.")
     if result.partners_of:
         view = partners_view(result.partners_of, result.partners, result.baskets, in_units=in_units)
         markup += html.partners_tables(view, in_units=in_units)
     if result.min_lift:
-        markup += f"<h3>{TOGETHER_TITLE}</h3>" + (
-            _bundles(result.together, in_units) if result.together else ""
-        )
+        markup += f"<h3>{TOGETHER_TITLE}</h3>"
+        markup += _bundles(result.together, in_units) if result.together else ""
         markup += "".join(map(html.paragraph, result.together_notes))
     markup += f"<h3>{ITEMSETS_TITLE}</h3>"
     if result.incomplete_reason:
@@ -143,16 +140,8 @@ def _itemsets(itemsets: Itemsets) -> str:
 @html_of.register
 def _partners(partners: Partners) -> str:
     rows = [
-        (
-            each.item,
-            each.name,
-            f"{each.joint_baskets:,}",
-            percent(each.attach_rate),
-            f"{each.lift:,}",
-            money(each.joint_utility),
-            str(each.sure),
-        )
-        for each in partners
+        (item, name, f"{baskets:,}", percent(share), f"{lift:,}", money(amount), str(sure))
+        for item, name, baskets, share, lift, amount, sure in partners
     ]
     return _first_rows(Partner._fields, rows, 2)
 

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Sequence
 
 from fuimd.display import sentences
 from fuimd.display.sentences import ITEMSETS_TITLE, TOGETHER_TITLE, money
-from fuimd.display.views import UNSURE_TITLE, PartnersView, column_titles, partners_legend
+from fuimd.display.views import PartnersView, table_words
 from fuimd.model.alert import Alert
 from fuimd.model.result import Bundle, Result, Round
 from fuimd.model.text import counted, printable
@@ -87,11 +87,8 @@ def show_partners(view: PartnersView, *, in_units: bool = False) -> None:
     """The goods come last in a row, so they need no padding."""
     print(styled(printable(view.title), BOLD))
     show_text(view.lead, DIM)
-    titles = column_titles(in_units=in_units)
-    widths = [
-        max(len(row[column]) for row in (titles, *view.sure, *view.unsure))
-        for column in range(1, len(titles))
-    ]
+    titles, unsure, legend = table_words(in_units=in_units)
+    widths = [max(map(len, cells)) for cells in zip(titles, *view.sure, *view.unsure, strict=False)][1:]
 
     def line(row: Sequence[str]) -> str:
         return "  ".join([*map(str.rjust, row[1:], widths), printable(row[0])])
@@ -99,8 +96,8 @@ def show_partners(view: PartnersView, *, in_units: bool = False) -> None:
     if view.sure or view.unsure:
         print(styled(line(titles), BOLD), *map(line, view.sure), sep="\n")
         if view.unsure:
-            print(styled(f"{UNSURE_TITLE}:", _YELLOW), *map(line, view.unsure), sep="\n")
-        show_text(partners_legend(in_units=in_units), DIM)
+            print(styled(f"{unsure}:", _YELLOW), *map(line, view.unsure), sep="\n")
+        show_text(legend, DIM)
 
 
 def show_text(text: str, style: int, indent: int = 0) -> None:

@@ -19,7 +19,7 @@ from fuimd.settings.parsers import Span
 _BARS_BEFORE, _BARS_AFTER, _MOST_BARS = 28, 10, 120
 _BAR_LENGTHS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, DAY, WEEK)
 _BASKETS_FOR_A_PRICE, _BASKETS_FOR_A_TOLD_PRICE = 30, 5
-"""With fewer, the mix of goods in a bar moves its price. Fewer do where the alert tells of a change."""
+"""A bar needs so many baskets to show a price: the second figure if the alert itself names a change."""
 
 
 class Plan(NamedTuple):
@@ -142,7 +142,7 @@ def _short(values: NDArray[np.float64]) -> list[float]:
 
 
 class Replayed:
-    """It keeps a replay's alerts, and of its rounds only what a summary needs."""
+    """Keeps a replay's alerts, and of its rounds only what a summary needs."""
 
     def __init__(self) -> None:
         self.openings: list[Alert] = []
@@ -176,26 +176,19 @@ class Replayed:
         text = f"{counted(self._rounds, 'round')}, and {counted(len(self.openings), 'alert')}"
         text += f" in {stories:,} {'story' if stories == 1 else 'stories'}." if stories else "."
         if self.last_round and not self._rounds_judged:
-            is_off = self.last_round.alerting == "off"
-            text += (
-                " Alerts are off."
-                if is_off
-                else " No round had a whole baseline of earlier sales, which alerts need."
-            )
+            no_baseline = " No round had a whole baseline of earlier sales, which alerts need."
+            text += " Alerts are off." if self.last_round.alerting == "off" else no_baseline
         if self._rounds_incomplete:
             text += f" A budget cut {counted(self._rounds_incomplete, 'round')} short."
         return text
 
 
 def timeline_page(replayed: Replayed, sales: BasketTable, plan: Plan, source: str) -> str:
-    """Where not all stories fit, it keeps the strongest. For mail, each is also plain HTML."""
+    """Write the page, with the strongest stories if not all fit. Each is also readable with no script."""
     charts, stories, room = SalesCharts(sales, plan), replayed.stories(), html.DATA_BYTES
     last = replayed.last_round
-    has_times = (
-        last is not None
-        and last.window.end is not None
-        and all(each.window.end for each in replayed.openings)
-    )
+    ends = [each.window.end for each in replayed.openings]
+    has_times = last is not None and last.window.end is not None and all(ends)
 
     def moment(each: Round | Alert) -> int:
         return (each.window.end if has_times else each.round) or 0

@@ -11,14 +11,13 @@ from fuimd.model.text import counted
 
 MOST_SHOWN = 10
 _UNSURE_BESIDE_SURE = 5
-UNSURE_TITLE = "Could be chance"
 _BUNDLES_DRAWN = 60
 _GROUP_SIZE = 7
 _GROUPS = 12
 
 
 class Row(NamedTuple):
-    """`item` is the id that a click on the row asks about."""
+    """One partner's cells. `item` is not shown: it is the id that a click on the row asks about."""
 
     name: str
     baskets: str
@@ -35,25 +34,21 @@ class PartnersView(NamedTuple):
     unsure: list[Row]
 
 
-def column_titles(*, in_units: bool = False) -> list[str]:
-    return ["Goods", "Baskets", "Share", "× chance", "Units" if in_units else "Earn"]
+class TableWords(NamedTuple):
+    """What stands around any table of partners: column titles, a heading for unsure rows, and a legend."""
+
+    titles: list[str]
+    unsure: str
+    legend: str
 
 
-def partners_legend(*, in_units: bool = False) -> str:
-    worth = "the units that both sell" if in_units else "what both earn"
-    return (
+def table_words(*, in_units: bool = False) -> TableWords:
+    title, worth = ("Units", "the units that both sell") if in_units else ("Earn", "what both earn")
+    legend = (
         "Each row has the baskets that hold both, their share of those with the item named first, "
         f"how many times as often as by chance that is, and {worth} there."
     )
-
-
-def table_words(*, in_units: bool = False) -> dict[str, object]:
-    """Return what a page needs beside any view to draw it."""
-    return {
-        "titles": column_titles(in_units=in_units),
-        "unsure": UNSURE_TITLE,
-        "legend": partners_legend(in_units=in_units),
-    }
+    return TableWords(["Goods", "Baskets", "Share", "× chance", title], "Could be chance", legend)
 
 
 def partners_view(
@@ -95,14 +90,8 @@ def pairs_view(pairs: Sequence[tuple[Goods, Partner]], *, in_units: bool = False
 
 def _row(name: str, partner: Partner, in_units: bool) -> Row:
     amount = (units if in_units else money)(partner.joint_utility)
-    return Row(
-        name,
-        f"{partner.joint_baskets:,}",
-        percent(partner.attach_rate),
-        multiple(partner.lift),
-        amount,
-        partner.item,
-    )
+    share, lift = percent(partner.attach_rate), multiple(partner.lift)
+    return Row(name, f"{partner.joint_baskets:,}", share, lift, amount, partner.item)
 
 
 def together_view(

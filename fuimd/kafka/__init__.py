@@ -1,1 +1,1 @@
-"""kafka-python made safe. It knows nothing of baskets."""
+"""Wraps kafka-python so that nothing hangs or fails unexplained. It knows nothing of baskets."""

@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
@@ -131,6 +132,25 @@ def discard(client: Any) -> None:
             client.close(autocommit=False, timeout_ms=1000)
         elif client is not None:
             client.close()
+
+
+@contextlib.contextmanager
+def discarding(client: Any) -> Iterator[Any]:
+    try:
+        yield client
+    finally:
+        discard(client)
+
+
+@contextlib.contextmanager
+def admin_of_a_command(clients: Clients, doing: str) -> Iterator[Any]:
+    """Yield an admin client. A command does not retry, so any failure of Kafka meanwhile is final."""
+    try:
+        with discarding(clients.admin()) as admin:
+            yield admin
+    except errors.KafkaError as error:
+        failure = ClusterError(f"Kafka at {clients.servers} failed: {error}")
+        raise lasting(error, doing) or failure from None
 
 
 def _passed_through(options: dict[str, str]) -> dict[str, Any]:

@@ -1,5 +1,8 @@
 """Which Kafka failures pass, and which need an operator."""
 
+import contextlib
+from collections.abc import Iterator
+
 from kafka import errors
 
 from fuimd.model.errors import FuimdError
@@ -46,6 +49,10 @@ def lasting(error: BaseException, doing: str) -> ClusterError | None:
     return ClusterError(f"cannot {doing}: {error}") if isinstance(error, permanent) else None
 
 
-def raise_if_lasting(error: BaseException, doing: str) -> None:
-    if explained := lasting(error, doing):
-        raise explained from None
+@contextlib.contextmanager
+def explaining(doing: str) -> Iterator[None]:
+    """Turn an error that retrying cannot mend into a ClusterError, and let the others pass."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        raise lasting(error, doing) or error from None

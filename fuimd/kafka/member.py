@@ -36,7 +36,7 @@ class Grant(NamedTuple):
 
 class Ends(NamedTuple):
     asked_at: float
-    """By time.time, before the request left."""
+    """The wall clock just before the broker was asked for these ends of the partitions."""
     offsets: dict[int, int]
     """They count the records of open transactions, which cannot be read yet."""
 
@@ -44,11 +44,11 @@ class Ends(NamedTuple):
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, clients: Clients, settings: Settings, admin: Any, topic: Topic) -> None:
         self.grant: Grant | None = None
-        """None during a rebalance."""
+        """The partitions that this instance owns. It is None during a rebalance."""
         self.ends = Ends(0.0, {})
         self.failure: Exception | None = None
         self.topic = topic
-        """Its partitions may grow."""
+        """The input topic, which may gain partitions."""
         self._settings, self._admin = settings, admin
         self._confirm_login = clients.login.confirm
         self._assigned: frozenset[int] | None = None

@@ -6,9 +6,9 @@ from typing import Any
 
 from kafka import TopicPartition, errors
 
-from fuimd.kafka import topics, workarounds
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka import topics
+from fuimd.kafka.clients import Clients, discarding
+from fuimd.kafka.errors import explaining
 from fuimd.kafka.topics import Topic
 
 _READ_SECONDS = 90
@@ -23,12 +23,12 @@ def records_in(
     since: int | None = None,
     beat: Callable[[], None] = lambda: None,
 ) -> Iterator[Any]:
-    """Its committed records, past every transaction begun so far, from the timestamp `since` on."""
+    """Yield its committed records, past every transaction begun so far, from the timestamp `since` on."""
     first, end = (each[number] for each in topics.offset_ranges(clients, topic, [number]))
     if first == end:
         return
     partition, consumer = TopicPartition(topic, number), clients.consumer(max_partition_fetch_bytes=16 << 20)
-    try:
+    with discarding(consumer), explaining(f"read topic {topic}"):
         consumer.assign([partition])
         if since is not None:
             found = consumer.offsets_for_times({partition: max(since, 0)}, timeout_ms=10_000)[partition]
@@ -41,30 +41,18 @@ def records_in(
                 deadline = time.monotonic() + _READ_SECONDS
             elif time.monotonic() > deadline:
                 raise errors.KafkaTimeoutError(f"reading {topic}; is a transaction left open?")
-    except errors.KafkaError as error:
-        raise_if_lasting(error, f"read topic {topic}")
-        raise
-    finally:
-        discard(consumer)
 
 
 def sample(clients: Clients, name: str, topic: Topic, count: int, *, newest: bool = False) -> list[Any]:
-    """Up to about `count` of the oldest, or newest, records of each partition."""
-    consumer = clients.consumer()
-    try:
-        partitions = [TopicPartition(name, number) for number in topic.partitions]
+    """Return up to about `count` of the oldest, or newest, records of each partition."""
+    first, end = topics.offset_ranges(clients, name, topic.partitions, committed=True)
+    with discarding(clients.consumer()) as consumer:
+        partitions, stops = [TopicPartition(name, number) for number in topic.partitions], {}
         consumer.assign(partitions)
-        first, end = (
-            workarounds.list_offsets(consumer, ask, partitions, 10_000)
-            for ask in (consumer.beginning_offsets, consumer.end_offsets)
-        )
-        stops = {}
-        for each in partitions:
-            start = (
-                max(first[each.partition], end[each.partition] - count) if newest else first[each.partition]
-            )
+        for number, each in zip(topic.partitions, partitions, strict=True):
+            start = max(first[number], end[number] - count) if newest else first[number]
             consumer.seek(each, start)
-            stops[each] = min(end[each.partition], start + count)
+            stops[each] = min(end[number], start + count)
         records, deadline = [], time.monotonic() + 10
         while time.monotonic() < deadline:
             done = [each for each in partitions if (consumer.position(each, 1000) or 0) >= stops[each]]
@@ -73,5 +61,3 @@ def sample(clients: Clients, name: str, topic: Topic, count: int, *, newest: boo
             consumer.pause(*done)
             records += [record for batch in consumer.poll(100).values() for record in batch]
         return records
-    finally:
-        discard(consumer)

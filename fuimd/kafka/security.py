@@ -4,7 +4,6 @@ import importlib
 import re
 import ssl
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from fuimd.kafka.errors import UnreachableError
@@ -12,6 +11,7 @@ from fuimd.kafka.oauth import Tokens, TokenServer
 from fuimd.model.errors import SettingsError
 from fuimd.model.extras import needs_extra
 from fuimd.settings.schema import Settings, flag
+from fuimd.settings.sources import read_secret
 
 _OAUTH_SETTINGS = ("oauth_token_url", "oauth_parameter", "oauth_extension")
 
@@ -37,7 +37,7 @@ def _tls_context(settings: Settings, check_hostname: bool) -> ssl.SSLContext:
     except OSError as error:
         raise SettingsError(f"--ssl-cafile {settings.ssl_cafile}: {error}") from None
     if settings.ssl_certfile:
-        password = read_secret(settings.ssl_password, settings.ssl_password_file, "--ssl-password-file")
+        password = read_secret(settings, "ssl_password")
         try:
             # Without a password OpenSSL would wait for one on the terminal.
             context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password or "")
@@ -48,22 +48,9 @@ def _tls_context(settings: Settings, check_hostname: bool) -> ssl.SSLContext:
     return context
 
 
-def read_secret(value: str | None, path: str | None, option: str) -> str | None:
-    if path is None:
-        return value
-    if value is not None:
-        raise SettingsError(f"{option} is set, and so is the password itself; keep one")
-    try:
-        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except OSError as error:
-        raise SettingsError(f"{option} {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{option} {path}: not UTF-8 text") from None
-
-
 class Login(NamedTuple):
     config: dict[str, Any]
-    """For kafka-python."""
+    """The settings with which kafka-python logs in."""
     confirm: Callable[[], None] = lambda: None
     """Raises if credentials that come from elsewhere are missing, which kafka-python would not explain."""
     refused: str = "the SASL user name or password"
@@ -86,7 +73,7 @@ def login(settings: Settings) -> Login:
 
 
 def _password(settings: Settings) -> str:
-    return read_secret(settings.sasl_password, settings.sasl_password_file, "--sasl-password-file") or ""
+    return read_secret(settings, "sasl_password") or ""
 
 
 def _with_password(settings: Settings) -> Login:
@@ -163,7 +150,7 @@ def _kerberos(settings: Settings) -> Login:
 
 
 def _library(settings: Settings, module: str, extra: str) -> Any:
-    """For a mechanism whose library finds the credentials itself."""
+    """Import the library of a mechanism, where that library finds the credentials itself."""
     mechanism = settings.sasl_mechanism
     if settings.sasl_username or _password(settings):
         raise SettingsError(f"{mechanism} takes its credentials from the environment, not a user or password")

@@ -10,8 +10,8 @@ from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from fuimd.kafka import workarounds
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.clients import Clients, discarding
+from fuimd.kafka.errors import ClusterError, lasting
 
 log = logging.getLogger(__name__)
 
@@ -33,19 +33,21 @@ _STATE_REPLICAS = 3
 
 
 class Shape(NamedTuple):
+    """What a topic is created with."""
+
     num_partitions: int
     replication_factor: int
     configs: dict[str, str]
 
     def create(self, admin: Any, name: str, *, dry_run: bool) -> None:
-        """An error has the broker's own words, where kafka-python's would have the whole request."""
+        """Create the topic. An error has the broker's words; kafka-python's would quote the request."""
         reply = admin.create_topics({name: self._asdict()}, validate_only=dry_run, raise_errors=False)
         (topic,) = reply["topics"]
         if (error_type := errors.for_code(topic["error_code"])) is not errors.NoError:
             raise error_type(topic.get("error_message") or error_type.message)
 
     def nearest_allowed(self, admin: Any, name: str, most_replicas: int) -> Self:
-        """Find it by dry runs, since each vendor words its refusals differently.
+        """Find what the cluster allows by dry runs, since each vendor words its refusals differently.
 
         If nothing is allowed, return the least that is safe, whose refusal then names the real obstacle.
         """
@@ -73,9 +75,8 @@ class Shape(NamedTuple):
 
     def _in_words(self) -> dict[str, str]:
         numbers = {"partitions": self.num_partitions, "replicas": self.replication_factor}
-        return {
-            key: "default" if each == DEFAULT else str(each) for key, each in numbers.items()
-        } | self.configs
+        words = {key: "default" if each == DEFAULT else str(each) for key, each in numbers.items()}
+        return words | self.configs
 
     def _is_allowed(self, admin: Any, name: str) -> bool:
         try:
@@ -109,8 +110,7 @@ def _metadata(admin: Any, name: str) -> dict[str, Any] | None:
     if error_type is errors.UnknownTopicOrPartitionError:
         return None
     if error_type is not errors.NoError:
-        raise_if_lasting(error_type(), f"describe topic {name}")
-        raise error_type(name)
+        raise lasting(error_type(), f"describe topic {name}") or error_type(name)
     return dict(reply)
 
 
@@ -123,13 +123,13 @@ def describe(admin: Any, name: str) -> Topic | None:
 
 
 def may_read_and_write(admin: Any, name: str) -> bool:
-    """True also where the broker does not say."""
+    """Tell whether the ACLs allow both. Where the broker does not say, assume that they do."""
     allowed = (_metadata(admin, name) or {}).get("authorized_operations")
     return not allowed or {"READ", "WRITE"} <= set(allowed)
 
 
 def replicas(admin: Any, name: str) -> int:
-    """Those of the partition with the fewest; 0 if the topic does not exist."""
+    """Count the replicas of the partition that has fewest. A topic that does not exist has 0."""
     partitions = (_metadata(admin, name) or {}).get("partitions", [])
     return min((len(each["replica_nodes"]) for each in partitions), default=0)
 
@@ -186,14 +186,12 @@ def offset_ranges(
 ) -> tuple[dict[int, int], dict[int, int]]:
     """The partitions' first offsets and their ends. With `committed`, an open transaction is the end."""
     consumer = clients.consumer(isolation_level="read_committed" if committed else "read_uncommitted")
-    try:
+    with discarding(consumer):
         partitions = [TopicPartition(name, number) for number in numbers]
         return (
             workarounds.list_offsets(consumer, consumer.beginning_offsets, partitions, 10_000),
             workarounds.list_offsets(consumer, consumer.end_offsets, partitions, 10_000),
         )
-    finally:
-        discard(consumer)
 
 
 def configuration(admin: Any, name: str) -> dict[str, str]:
@@ -205,7 +203,11 @@ def configuration(admin: Any, name: str) -> dict[str, str]:
     return {key: entry["value"] for key, entry in reply.get("topic", {}).get(name, {}).items()}
 
 
-def record_limit(config: dict[str, str], max_request_size: int) -> int:
+def record_limit(admin: Any, name: str, clients: Clients) -> int:
     """The largest value that fits in one record of a topic, beside its key and headers."""
-    limit = min(int(config.get("max.message.bytes") or max_request_size), max_request_size)
+    size = clients.max_request_size
+    return room_in(min(int(configuration(admin, name).get("max.message.bytes") or size), size))
+
+
+def room_in(limit: int) -> int:
     return max(limit - _FRAMING_BYTES, limit // 4)

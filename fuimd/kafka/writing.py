@@ -1,14 +1,14 @@
 """Writes records, in a transaction or outside one, and checks that the broker has each of them."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from kafka import errors
 
 from fuimd.kafka import topics, workarounds
-from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import ClusterError, raise_if_lasting
+from fuimd.kafka.clients import Clients, discard, discarding
+from fuimd.kafka.errors import ClusterError, explaining, lasting
 from fuimd.kafka.topics import Record
 
 # The producer has no limit of its own on what it buffers.
@@ -19,31 +19,34 @@ _LEAST_SECONDS = 5
 
 def send_all(clients: Clients, topic: str, messages: Iterable[tuple[str | None, bytes]]) -> int:
     """Send (key, value) pairs in order, and return how many once the broker has confirmed them all."""
-    admin, producer = clients.admin(), None
-    unconfirmed: deque[Any] = deque()
+    records = (Record(topic, None if key is None else key.encode(), value, []) for key, value in messages)
     confirmed = 0
     try:
-        topics.ensure(admin, topic)
-        producer = clients.producer(linger_ms=20, batch_size=256 << 10, compression_type="lz4")
-        for key, value in messages:
-            unconfirmed.append(producer.send(topic, value, None if key is None else key.encode()))
-            while unconfirmed and (unconfirmed[0].is_done or len(unconfirmed) > _MAX_UNCONFIRMED):
-                unconfirmed.popleft().get(_SEND_SECONDS)
+        with discarding(clients.admin()) as admin:
+            topics.ensure(admin, topic)
+        with discarding(clients.producer(linger_ms=20, batch_size=1 << 18, compression_type="lz4")) as sender:
+            for _ in _confirmations(sender, records, _MAX_UNCONFIRMED, _SEND_SECONDS):
                 confirmed += 1
-        while unconfirmed:
-            unconfirmed.popleft().get(_SEND_SECONDS)
-            confirmed += 1
     except errors.KafkaError as error:
-        raise_if_lasting(error, f"write to topic {topic} after {confirmed:,} messages")
-        raise ClusterError(f"sending to {topic} failed after {confirmed:,} messages: {error}") from None
-    finally:
-        discard(producer)
-        discard(admin)
+        place = f"topic {topic} after {confirmed:,} messages"
+        failure = ClusterError(f"sending to {topic} failed after {confirmed:,} messages: {error}")
+        raise lasting(error, f"write to {place}") or failure from None
     return confirmed
 
 
+def _confirmations(producer: Any, records: Iterable[Record], at_once: int, seconds: int) -> Iterator[Any]:
+    """Send the records, with no more than `at_once` under way, and yield the broker's answer to each."""
+    unconfirmed: deque[Any] = deque()
+    for topic, key, value, headers, partition, timestamp in records:
+        unconfirmed.append(producer.send(topic, value, key, headers, partition, timestamp))
+        while unconfirmed and (unconfirmed[0].is_done or len(unconfirmed) > at_once):
+            yield unconfirmed.popleft().get(seconds)
+    for send in unconfirmed:
+        yield send.get(seconds)
+
+
 def open_producer(clients: Clients, transactional_id: str, seconds: int) -> Any:
-    """This fences every earlier producer with the id, and ends any transaction that one left open.
+    """Open a producer, which fences every earlier one with the id and ends any transaction left open.
 
     Its transactions may last `seconds`, or less if the broker insists.
     """
@@ -57,8 +60,7 @@ def open_producer(clients: Clients, transactional_id: str, seconds: int) -> Any:
         discard(producer)
         # kafka-python gives this error's name only in the text of another.
         if errors.InvalidTransactionTimeoutError.__name__ not in repr(error):
-            raise_if_lasting(error, f"use transactional id {transactional_id}")
-            raise
+            raise lasting(error, f"use transactional id {transactional_id}") or error from None
         if seconds <= _LEAST_SECONDS:
             raise ClusterError(
                 f"the broker does not allow a transaction of {timeout:,} ms; raise its "
@@ -70,42 +72,22 @@ def open_producer(clients: Clients, transactional_id: str, seconds: int) -> Any:
 
 def send_outside(clients: Clients, records: list[Record], seconds: int) -> None:
     """Send records outside any transaction, and return once the broker has them all."""
-    if not records:
-        return
-    producer = clients.producer()
-    try:
-        # A few at a time, so that none times out in the producer's queue.
-        unconfirmed: deque[Any] = deque()
-        for each in records:
-            unconfirmed.append(producer.send(each.topic, each.value, each.key, each.headers, each.partition))
-            if len(unconfirmed) > 64:
-                unconfirmed.popleft().get(seconds)
-        for send in unconfirmed:
-            send.get(seconds)
-    except errors.KafkaError as error:
-        raise_if_lasting(error, f"write to {records[0].topic}")
-        raise
-    finally:
-        discard(producer)
+    if records:
+        with discarding(clients.producer()) as producer, explaining(f"write to {records[0].topic}"):
+            # A few at a time, so that none times out in the producer's queue.
+            list(_confirmations(producer, records, 64, seconds))
 
 
 def transact(
     producer: Any, records: list[Record], offsets: dict[Any, Any], generation: Any, seconds: int
 ) -> None:
-    """A normal return does not prove the commit: read a record back for that."""
+    """Commit records and offsets as one. A normal return proves nothing: read a record back for that."""
     doing = "write to " + ", ".join(dict.fromkeys(record.topic for record in records))
-    try:
+    with explaining(doing):
         producer.begin_transaction()
-        sends = [
-            producer.send(each.topic, each.value, each.key, each.headers, each.partition, each.timestamp)
-            for each in records
-        ]
         # A failed send does not fail the commit, so each is checked.
-        for send in sends:
-            send.get(seconds)
-        if offsets:
-            doing = f"commit offsets of {next(iter(offsets)).topic} in group {generation.group_id}"
+        list(_confirmations(producer, records, len(records), seconds))
+    if offsets:
+        doing = f"commit offsets of {next(iter(offsets)).topic} in group {generation.group_id}"
+    with explaining(doing):
         workarounds.commit(producer, offsets, generation, seconds)
-    except errors.KafkaError as error:
-        raise_if_lasting(error, doing)
-        raise

@@ -1,1 +1,1 @@
-"""One message in, its baskets out."""
+"""Reads the baskets out of a message, whatever its encoding and shape."""

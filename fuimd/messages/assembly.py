@@ -56,16 +56,16 @@ class Assembly(msgspec.Struct, array_like=True, gc=False):
             self.closed_as = self.last
 
     def basket(self, netting: Netting) -> Basket:
-        """It is dated by its last line. A change after it has closed keeps that date."""
+        """Net the lines into a basket, dated by its last line. A change after it closed keeps the date."""
         basket = netting.basket([] if self.cancelled else self.lines())
         basket.id, basket.store, basket.group = self.id, self.store, self.group
         basket.time = self.last if self.closed_as is None else self.closed_as
         return basket
 
-    def take(self, share: Basket) -> bool:
-        """Return whether anything changed, which for a retry it does not."""
-        lines = share.lines or []
-        if share.cancelled and not lines:
+    def take(self, fragment: Basket) -> bool:
+        """Take in a message's lines. Return false if nothing changed, as for a retry."""
+        lines = fragment.lines or []
+        if fragment.cancelled and not lines:
             changed, self.cancelled = not self.cancelled, True
             return changed
         by_id: dict[str | None, list[Line]] = {}
@@ -77,9 +77,8 @@ class Assembly(msgspec.Struct, array_like=True, gc=False):
                 self.unnumbered += given
                 changed = True
                 continue
-            slot = Slot(
-                [] if share.cancelled else [each for each in given if each.item], share.revision, share.time
-            )
+            kept = [] if fragment.cancelled else [each for each in given if each.item]
+            slot = Slot(kept, fragment.revision, fragment.time)
             if _supersedes(slot, self.numbered.get(line_id)):
                 self.numbered[line_id] = slot
                 changed = True
@@ -114,26 +113,27 @@ class Assembler:
     def __iter__(self) -> Iterator[Assembly]:
         return iter([*self._complete, *self._open.values()])
 
-    def basket_of(self, share: Basket) -> Assembly | None:
+    def basket_of(self, fragment: Basket) -> Assembly | None:
         """The basket that a message would join or change."""
-        assembly = self._open.get(sale := share.sale()) or self._recall(sale)
-        return assembly if assembly and self._belongs(share, assembly) else None
+        assembly = self._open.get(sale := fragment.sale()) or self._recall(sale)
+        return assembly if assembly and self._belongs(fragment, assembly) else None
 
-    def add(self, share: Basket, clock: int, place: tuple[int, int] = (0, 0), now: int | None = None) -> bool:
-        """Return false for a retry. `clock` is event time: a till behind it gets the whole gap too."""
-        sale, assembly = share.sale(), self.basket_of(share)
-        assembly = assembly or Assembly(
-            sale, share.store, share.id or "", share.group, share.time, share.time, place
-        )
-        new_lines = sum(each.id not in assembly.numbered for each in share.lines or ())
+    def add(
+        self, fragment: Basket, clock: int, place: tuple[int, int] = (0, 0), now: int | None = None
+    ) -> bool:
+        """Return false for a retry. A till that is behind `clock`, the event time, gets the whole gap."""
+        if (assembly := self.basket_of(fragment)) is None:
+            names = fragment.sale(), fragment.store, fragment.id or "", fragment.group
+            assembly = Assembly(*names, first=fragment.time, last=fragment.time, place=place)
+        new_lines = sum(each.id not in assembly.numbered for each in fragment.lines or ())
         if assembly.size() + new_lines > self._max_lines:
             raise BadMessageError("too_large", f"its basket would be past --max-lines {self._max_lines}")
-        if not assembly.take(share):
+        if not assembly.take(fragment):
             return False
-        if share.time <= assembly.last + self._gap:
-            assembly.last = max(assembly.last, share.time)
-        assembly.first = min(assembly.first, share.time)
-        assembly.group = assembly.group or share.group
+        if fragment.time <= assembly.last + self._gap:
+            assembly.last = max(assembly.last, fragment.time)
+        assembly.first = min(assembly.first, fragment.time)
+        assembly.group = assembly.group or fragment.group
         assembly.closes = max(min(assembly.last, now or assembly.last), clock) + self._gap
         self._put(assembly)
         return True
@@ -163,15 +163,15 @@ class Assembler:
         self._open[assembly.sale] = assembly
         heappush(self._closing, (assembly.closes, *_order(assembly)))
 
-    def _belongs(self, share: Basket, assembly: Assembly) -> bool:
-        if share.cancelled or share.revision is not None:
+    def _belongs(self, fragment: Basket, assembly: Assembly) -> bool:
+        if fragment.cancelled or fragment.revision is not None:
             return True
-        if share.time <= assembly.last + self._gap:
-            return share.time >= assembly.first - self._gap - CHANGES_WITHIN
-        lines = share.lines or ()
+        if fragment.time <= assembly.last + self._gap:
+            return fragment.time >= assembly.first - self._gap - CHANGES_WITHIN
+        lines = fragment.lines or ()
         are_known = all(line.id in assembly.numbered for line in lines)
         are_voids = all(line.quantity <= 0 for line in lines)
-        return (are_known or are_voids) and share.time <= assembly.last + CHANGES_WITHIN
+        return (are_known or are_voids) and fragment.time <= assembly.last + CHANGES_WITHIN
 
 
 def _order(assembly: Assembly) -> tuple[int, tuple[int, int], int]:
@@ -179,12 +179,12 @@ def _order(assembly: Assembly) -> tuple[int, tuple[int, int], int]:
 
 
 def assembled(
-    shares: Iterable[Basket], gap: int, max_lines: int, netting: Netting
+    fragments: Iterable[Basket], gap: int, max_lines: int, netting: Netting
 ) -> tuple[list[Basket], int]:
     """The baskets of a whole file, and how many of its lines were retries."""
     assembler, repeated = Assembler(gap, max_lines, lambda sale: None), 0
-    for share in sorted(shares, key=lambda each: each.time):
-        if not assembler.add(share, share.time):
-            repeated += len(share.lines or ())
+    for fragment in sorted(fragments, key=lambda each: each.time):
+        if not assembler.add(fragment, fragment.time):
+            repeated += len(fragment.lines or ())
     closed = sorted(iter(lambda: assembler.close_next(inf), None), key=lambda each: each.last)
     return [each.basket(netting) for each in closed], repeated

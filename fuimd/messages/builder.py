@@ -19,7 +19,7 @@ ITEMS_KEPT = 500_000
 
 
 class Words:
-    """The latest of each stands. Results look names up here, so the dicts are changed, never replaced."""
+    """Keeps each item's latest name and category. Results share the dicts, so those are never replaced."""
 
     def __init__(self, longest: int = 0) -> None:
         self.names: dict[str, str] = {}
@@ -41,7 +41,7 @@ class Words:
 
 
 class Netting:
-    """Counts the lines that it leaves out. A line's own category stands in where the catalogue has none."""
+    """Sums a basket's lines by item under the catalogue, and counts the lines that it leaves out."""
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.left_out: Counter[str] = Counter()
@@ -58,7 +58,7 @@ class Netting:
                 if reason := self._reason_to_leave_out(line):
                     self.left_out[reason] += 1
                     continue
-                if catalogue.by_category:
+                if catalogue.by_category:  # A line's own category stands in where the catalogue has none.
                     mined = catalogue.categories.get(item) or line.category or ""
             amount = (line.amount or 0.0) if prices is None else line.quantity * prices[item]
             quantity_so_far, amount_so_far, count, so_far = sums.get(item, (0.0, 0.0, 0, mined))
@@ -100,8 +100,10 @@ class BasketBuilder:
 
     def basket(self, message: Any, record_time: int) -> Basket:
         settings, labels = self._settings, self._labels
-        if message.cancelled is True or settings.assemble:
-            basket = self._share(message) if settings.assemble else Basket([], (), ())
+        if settings.assemble:
+            basket = self._fragment(message)
+        elif message.cancelled is True:
+            basket = Basket([], (), ())
         else:
             items, quantities, amounts = [], [], []
             all_bought = all_totalled = True
@@ -161,7 +163,7 @@ class BasketBuilder:
                 sentence = f"`revision` is ignored unless a number or a time: {quoted(message.revision)}"
                 self._hints.once("revision", sentence)
 
-    def _share(self, message: Any) -> Basket:
+    def _fragment(self, message: Any) -> Basket:
         """Under --assemble, lines stay as they are until their basket closes."""
         items = [self._labels[line.item] for line in message.items]
         if "" in items:

@@ -33,7 +33,7 @@ class Letter:
     group: str | None
     is_truncated: bool
     baskets: int | None
-    """How many it held. None if the letter does not say, and only a part of it may have been refused."""
+    """How many baskets the message held. It is None where 0.2.0 may have refused just some of them."""
     refused: int
     details: set[str]
 
@@ -42,11 +42,8 @@ class Letter:
         """Return None for a record that is not a dead letter."""
         headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
         try:
-            reason, detail, group = (
-                headers["fuimd-reason"],
-                headers["fuimd-detail"],
-                headers.get("fuimd-group"),
-            )
+            reason, detail = headers["fuimd-reason"], headers["fuimd-detail"]
+            group = headers.get("fuimd-group")
             partition, offset, timestamp = (
                 int(headers[f"fuimd-source-{name}"]) for name in ("partition", "offset", "timestamp")
             )
@@ -61,7 +58,7 @@ class Letter:
             return None
 
     def identity(self) -> str:
-        """It leaves out the letter's own offset, which changes when its topic is mirrored or made again."""
+        """Name the message for a receipt. The letter's own offset is left out, since a mirror changes it."""
         place = f"{self.partition}/{self.offset}/{self.timestamp}/{self.key!r}/".encode()
         return hashlib.blake2b(place + self.value, digest_size=10).hexdigest()
 
@@ -73,7 +70,7 @@ class Letter:
 
 
 def in_input_order(letters: Iterable[Letter]) -> Iterable[Letter]:
-    """Each partition keeps its order, and all advance together, lest one make another's baskets late."""
+    """Keep each partition's order, and advance all together, so that none makes another's baskets late."""
     ordered = sorted(letters, key=lambda each: (each.partition, each.offset))
     partitions = [list(own) for _, own in groupby(ordered, lambda each: each.partition)]
     return heapq.merge(*partitions, key=lambda each: each.timestamp)

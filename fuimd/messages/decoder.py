@@ -1,4 +1,4 @@
-"""One message in, its netted baskets out: through its encoding, envelopes, transform and field paths."""
+"""Takes a message through its encoding, envelopes, transform and field paths, to its netted baskets."""
 
 import contextlib
 from collections.abc import Mapping
@@ -201,5 +201,5 @@ def _as_json(value: object) -> bytes:
 
 
 def _line_ids(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A cancellation's lines, of which only the ids count."""
+    """Make a cancellation's lines pass as standard ones. Only their ids count."""
     return [{"item": "-", "quantity": 0, "amount": 0, **line} for line in lines if line["line"] is not None]

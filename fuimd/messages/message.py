@@ -32,7 +32,6 @@ class Message(msgspec.Struct, gc=False):
     problem: BadMessageError | None = None
     source: Any = None
     """The caller's own record of it, for the dead letter."""
-    size: int = 0
     arrived: int = 0
     part: int = 0
     """Its place among the baskets that one record gave."""
@@ -49,16 +48,16 @@ class Message(msgspec.Struct, gc=False):
         source: Any = None,
         arrived: int = 0,
     ) -> list[Self]:
-        """A record gives one or more. `time` stands in for a missing ts. Raises RegistryDownError."""
+        """Decode a record. `time` stands in for a missing ts. Raises RegistryDownError."""
         try:
             if data is None or (baskets := decoder.read(data, time)) is None:
-                return [cls(partition, offset, None, None, None, 0, arrived)]
+                return [cls(partition, offset, None, None, None, arrived)]
             if len(baskets) == 1:
-                return [cls(partition, offset, baskets[0], None, source, len(data), arrived)]
+                return [cls(partition, offset, baskets[0], None, source, arrived)]
             return [
-                cls(partition, offset, basket, None, source, len(data), arrived, part)
+                cls(partition, offset, basket, None, source, arrived, part)
                 for part, basket in enumerate(baskets)
-            ] or [cls(partition, offset, None, None, None, 0, arrived, filtered=True)]
+            ] or [cls(partition, offset, None, None, None, arrived, filtered=True)]
         except BadMessageError as error:
             # A fresh error, since a traceback would keep the decoder's frames alive.
             problem = BadMessageError(error.reason, str(error))
@@ -66,10 +65,12 @@ class Message(msgspec.Struct, gc=False):
             raise
         except Exception as error:  # Else this one message would stop the daemon at every start.
             problem = BadMessageError("invalid", f"the decoder failed on it: {error!r}")
-        return [cls(partition, offset, None, problem, source, len(data or b""), arrived)]
+        return [cls(partition, offset, None, problem, source, arrived)]
 
 
 class RefusalLog:
+    """Logs a few refusals a minute for each reason, and counts the rest."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._seen: Counter[str] = Counter()

@@ -9,7 +9,7 @@ Rank = tuple[float, bool]
 
 
 def rank(revision: float | None, cancelled: bool) -> Rank:
-    """The higher stands. A cancellation wins a tie, and one without a revision is final."""
+    """The message of highest rank stands. A cancellation wins a tie, and with no revision is final."""
     return (inf if cancelled else -inf) if revision is None else revision, cancelled
 
 
@@ -28,12 +28,10 @@ def standing(baskets: Iterable[Basket]) -> tuple[list[Basket], int, int]:
             # Where the id alone tells the sale, only some of its messages may name the store.
             known.store, basket.store = known.store or basket.store, basket.store or known.store
             known.group, basket.group = known.group or basket.group, basket.group or known.group
-            if rank(basket.revision, basket.cancelled) > rank(known.revision, known.cancelled):
+            new, old = rank(basket.revision, basket.cancelled), rank(known.revision, known.cancelled)
+            if new > old:
                 best[basket.sale()] = basket
-            elif known is not basket and (basket.revision, basket.cancelled) == (
-                known.revision,
-                known.cancelled,
-            ):
+            elif known is not basket and new == old:
                 repeated += len(basket.items)
                 continue
         elif (identity := basket.identity()) and identity in seen:

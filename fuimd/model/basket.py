@@ -40,7 +40,7 @@ class Basket(msgspec.Struct, gc=False):
     revision: int | float | None = None
     cancelled: bool = False
     lines: list[Line] | None = None
-    """Under --assemble, one message's share of a basket. Its three sequences are then empty."""
+    """Under --assemble a message is a fragment of a basket. Its lines are here, and not in the sequences."""
     sold: list[Line] | None = None
     """Its lines before the catalogue, where that changes lines."""
     global_id: bool = False

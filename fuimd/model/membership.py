@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from fuimd.model.catalogue import Catalogue
 
 FILE_VERSION = 1
-"""That of membership files."""
+"""The version of the format of membership files."""
 
 
 class Region(NamedTuple):

@@ -22,7 +22,7 @@ def parse_moment(value: object) -> date:
 
 
 class Period(NamedTuple):
-    """It includes `start` but not `end`, both in epoch milliseconds."""
+    """A stretch of time that includes `start` but not `end`, both in epoch milliseconds."""
 
     start: int
     end: int

@@ -63,18 +63,15 @@ def bundle_record(bundle: Bundle) -> dict[str, Any]:
     return record
 
 
+def items_of(record: dict[str, Any]) -> tuple[FuzzyItem, ...]:
+    return tuple(FuzzyItem(each["item"], each["region"], each.get("name")) for each in record["items"])
+
+
 def bundle_of(record: dict[str, Any]) -> Bundle:
     """Read an entry of `together` back."""
     items = record["items"]
-    bundle = Bundle._make(
-        [
-            tuple(FuzzyItem(each["item"], each["region"], each.get("name")) for each in items),
-            *(record[name] for name in Bundle._fields[1:-1]),
-            tuple(each.get("quantity") for each in items),
-        ]
-    )
-    if "joint_utility" not in record:
-        return bundle
+    figures = (record[name] for name in Bundle._fields[1:-1])
+    bundle = Bundle._make([items_of(record), *figures, tuple(each.get("quantity") for each in items)])
     quantities, baskets = tuple(record["usual_quantities"]), tuple(each["baskets"] for each in items)
     return bundle.with_till(Till(record["joint_utility"], quantities, record["commonest_baskets"], baskets))
 

@@ -63,7 +63,7 @@ class Board:
         self._open: dict[str, list[tuple[str | None, OpenAlert]]] = {}
 
     def open_alerts(self) -> list[tuple[str | None, OpenAlert]]:
-        """With their keys, newest first."""
+        """Return the open alerts with their keys, newest first."""
         alerts = [each for shard in self._open.values() for each in shard]
         return sorted(alerts, key=lambda each: (-(each[1].time or 0), -each[1].round))
 
@@ -112,10 +112,8 @@ class Board:
             self.views.pop(found.key, None)
             return
         best = found.itemsets[: BUNDLES_KEPT_PER_GROUP if grouped else BUNDLES_KEPT]
-        point = (
-            np.array([hash(each.items) for each in best], np.int64),
-            np.array([each.utility for each in best]),
-        )
+        hashes = np.array([hash(each.items) for each in best], np.int64)
+        point = hashes, np.array([each.utility for each in best])
         earlier = self.views[found.key].history if found.key in self.views else ()
         history = (*earlier, point)[-(TREND_ROUNDS_PER_GROUP if grouped else TREND_ROUNDS) :]
         runners_up = found._runners_up[: BUNDLES_KEPT_PER_GROUP if grouped else BUNDLES_KEPT]

@@ -48,16 +48,15 @@ class _Metrics(Collector):
             return [metric for part in parts for metric in part()]
 
     def _intake(self) -> Iterator[Metric]:
-        status, size = self._status, self._status.size
+        status, size, decoder = self._status, self._status.size, self._board.factory.decoder
         outcomes = {each: status.outcomes[each] for each in OUTCOMES}
         yield _counters("messages", "Input messages, by outcome.", "outcome", outcomes)
         refusals = {each: status.refusals[each] for each in REASONS}
         yield _counters("dead_letters", "Messages sent to the dead-letter topic.", "reason", refusals)
-        left_out = {label: status.lines_left_out[reason] for reason, label in _LEFT_OUT.items()}
+        left_out = {label: decoder.left_out[reason] for reason, label in _LEFT_OUT.items()}
         yield _counters("lines_left_out", "Lines left out of baskets, recovery included.", "reason", left_out)
-        subtotals = self._board.factory.decoder.subtotals.counts
         text = "Orders that state a subtotal, by whether their lines add up to it."
-        yield _counters("order_subtotals", text, "result", subtotals)
+        yield _counters("order_subtotals", text, "result", decoder.subtotals.counts)
         lags = {(str(partition),): lag for partition, lag in status.lag.items()}
         yield _gauges("consumer_lag_messages", "Offsets not yet taken in.", ["partition"], lags)
         behind = None if status.event_time is None else time.time() - status.event_time / 1000
@@ -72,10 +71,7 @@ class _Metrics(Collector):
         troubles = self._status.troubles
         counts = {(kind,): sum(each.trouble == kind for each in troubles) for kind in get_args(Trouble)}
         yield _gauges("stores_in_trouble", "Stores that are silent, ahead or behind.", ["trouble"], counts)
-        named = {
-            (printable(each.store)[:_LABEL_LENGTH], each.trouble): each.by / 1000
-            for each in troubles[:LABELLED_STORES]
-        }
+        named = {(_label(each.store), each.trouble): each.by / 1000 for each in troubles[:LABELLED_STORES]}
         text = f"For up to {LABELLED_STORES} of them: how long it is silent, or how far its times are out."
         yield _gauges("store_trouble_seconds", text, ["store", "trouble"], named)
 
@@ -133,11 +129,7 @@ class _Metrics(Collector):
         listed = ((key, each) for key, view in views.items() for each in view.together[:TOP_BUNDLES])
         together = heapq.nlargest(TOP_BUNDLES, listed, key=lambda pair: pair[1].utility)[::-1]
         for name, field, text in (
-            (
-                "utility",
-                "utility",
-                f"Fuzzy utility of the {TOP_BUNDLES} best bundles that are bought together.",
-            ),
+            ("utility", "utility", f"Fuzzy utility of the {TOP_BUNDLES} best bundles bought together."),
             ("baskets", "joint_baskets", "The baskets in which their items meet."),
             ("joint_utility", "joint_utility", "What their items earn in those baskets."),
             ("lift", "lift", "How many times as often as by chance they meet."),

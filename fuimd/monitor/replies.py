@@ -101,7 +101,7 @@ def _explained(board: Board, items: Iterable[FuzzyItem]) -> list[dict[str, str]]
 
 
 def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
-    """Without a key, the alerts of all keys."""
+    """Give one key's stories and alerts, or without a key those of all."""
     still_open = [
         {
             "id": alert.id,
@@ -114,7 +114,6 @@ def alerts_reply(board: Board, key: str | None, search: str) -> dict[str, Any]:
             "extra_utility": alert.extra_utility,
             "kind": alert.kind,
             "extra_joint_utility": alert.extra_joint_utility,
-            "stores": alert.stores,
         }
         for each, alert in board.open_alerts()
         if key in (None, each) and _matches(alert.items, search)
@@ -152,10 +151,8 @@ def partner_reply(board: Board, route: str, query: dict[str, str]) -> tuple[HTTP
     try:
         return HTTPStatus.OK, _answer(window, route, query)
     except UnknownItemError as error:
-        return HTTPStatus.NOT_FOUND, {
-            "error": str(error),
-            "candidates": [each._asdict() for each in error.candidates],
-        }
+        candidates = [each._asdict() for each in error.candidates]
+        return HTTPStatus.NOT_FOUND, {"error": str(error), "candidates": candidates}
     except (SegmentsLostError, FuimdError) as error:
         return HTTPStatus.SERVICE_UNAVAILABLE, {"error": str(error)}
     finally:
@@ -167,12 +164,12 @@ def _answer(window: PartnerSearch, route: str, query: dict[str, str]) -> dict[st
         items = window.matching(query.get("q", ""))
         return {"matching": len(items), "items": [each._asdict() for each in items[:_ITEMS_SHOWN]]}
     if route == "/api/pairs":
-        return {"view": pairs_view(window.likeliest_pairs(MOST_SHOWN)), "words": table_words()}
+        return {"view": pairs_view(window.likeliest_pairs(MOST_SHOWN)), "words": table_words()._asdict()}
     ((goods, partners),) = window.partners([window.find(query["item"])])
     return {
         "baskets": window.baskets,
         "partners_of": goods._asdict(),
         "partners": [each._asdict() for each in partners],
         "view": partners_view(goods, partners, window.baskets),
-        "words": table_words(),
+        "words": table_words()._asdict(),
     }

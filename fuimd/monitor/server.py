@@ -85,9 +85,8 @@ class _Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         code, content_type, body = self._route(path, dict(parse_qsl(query)))
         self.send_response(code)
-        for name, value in (
-            _HEADERS | {"Content-Type": content_type, "Content-Length": str(len(body))}
-        ).items():
+        own = {"Content-Type": content_type, "Content-Length": str(len(body))}
+        for name, value in (_HEADERS | own).items():
             self.send_header(name, value)
         self.end_headers()
         if self.command == "GET":

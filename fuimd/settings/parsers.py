@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, timedelta, tzinfo
 from fractions import Fraction
+from math import nan
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -74,15 +75,11 @@ def length_limit(value: object) -> int:
 def number(least: float, below: float, *, or_equal: bool = False) -> Callable[[object], float]:
     def parse(value: object) -> float:
         word = str(value).strip().lower()
-        if (
-            not re.fullmatch(_NUMBER, word)
-            or not least <= float(word) < below
-            or (float(word) == least and not or_equal)
-        ):
-            raise ValueError(
-                f"expected a number {'from' if or_equal else 'above'} {least:g} and below {below:g}"
-            )
-        return float(word)
+        found = float(word) if re.fullmatch(_NUMBER, word) else nan
+        if not (least < found < below or (or_equal and found == least)):
+            lower = "from" if or_equal else "above"
+            raise ValueError(f"expected a number {lower} {least:g} and below {below:g}")
+        return found
 
     return parse
 

@@ -17,32 +17,16 @@ from fuimd.model.period import Period, parse_moment
 from fuimd.settings import parsers as v
 from fuimd.settings.parsers import Address, Span
 
-# fmt: on
-
-
-# fmt: on
 COLUMN_ROLES = (
     "basket", "item", "quantity", "unit_price", "amount", "price", "discount", "discount_percent",
     "order_discount", "order_total", "tax", "ts", "time", "store", "till", "name", "status", "kind",
 )  # fmt: skip
-
-
-# fmt: on
 FIELD_ROLES = (
     "id", "ts", "store", "revision", "cancelled", "subtotal", "items",
     "item", "quantity", "unit_price", "amount", "name", "category", "line",
 )  # fmt: skip
 PRESETS = ("shopify", "square", "toast", "clover", "stripe", "segment", "ga4")
-
-
-# fmt: on
-# fmt: on
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM", "GSSAPI")
-
-
-# fmt: on
-# fmt: on
-# fmt: on
 
 
 class Section(NamedTuple):

@@ -35,11 +35,8 @@ def load_settings(
 ) -> Settings:
     config = config or environment.get(CONFIG_VARIABLE)
     merged = _parse(defaults or {}, flag)
-    for layer in (
-        _from_file(Path(config)) if config else {},
-        _from_environment(environment),
-        _parse(flags, flag),
-    ):
+    from_file = _from_file(Path(config)) if config else {}
+    for layer in (from_file, _from_environment(environment), _parse(flags, flag)):
         for name, value in layer.items():
             merged[name] = merged.get(name, {}) | value if isinstance(value, dict) else value
     return _settings(merged)
@@ -48,6 +45,21 @@ def load_settings(
 def _settings(values: Mapping[str, Any]) -> Settings:
     """A setting whose name Python keeps for itself, such as `from`, has a field that ends in "_"."""
     return Settings(**{name + "_" * keyword.iskeyword(name): value for name, value in values.items()})
+
+
+def read_secret(settings: Settings, name: str) -> str | None:
+    """Return a secret, which is either a setting or in the file that its companion setting names."""
+    value: str | None = getattr(settings, name)
+    path, option = getattr(settings, f"{name}_file"), flag(f"{name}_file")
+    if path is None:
+        return value
+    # The registry's file has always overridden its variable.
+    if value is not None and name != "schema_registry_password":
+        raise SettingsError(f"{option} is set, and so is the password itself; keep one")
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeDecodeError) as error:
+        raise SettingsError(f"{option} {path}: {getattr(error, 'strerror', 'not UTF-8 text')}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

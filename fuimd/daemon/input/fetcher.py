@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 
 from fuimd.daemon.input.record_batches import WithoutHeaders
 from fuimd.engine.batch import Row
@@ -18,7 +18,7 @@ from fuimd.engine.stages.decode import Decode
 from fuimd.engine.stages.merge import Merge, bookmark_of
 from fuimd.engine.state import Bookmark, PartitionState
 from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.errors import explaining
 from fuimd.kafka.member import Ends
 from fuimd.kafka.reading import records_in
 
@@ -63,7 +63,7 @@ class Fetcher:
         discard(self._consumer)
 
     def fetch(self, now: int, timeout_ms: int, ends: Ends) -> bool:
-        """Return whether any record came. Ends that hold for all time are where it stops."""
+        """Poll once, and return whether any record came. If `ends` are final, nothing past them is read."""
         consumer, stops = self._consumer, ends.offsets if ends.asked_at == inf else {}
         paused = consumer.paused()
         for partition, buffer in self._buffers.items():
@@ -74,20 +74,15 @@ class Fetcher:
             )
             if rests != (partition in paused):
                 (consumer.pause if rests else consumer.resume)(partition)
-        try:
+        with explaining(f"read topic {self._topic}"):
             polled = consumer.poll(timeout_ms, self._records_per_poll)
-        except errors.KafkaError as error:
-            raise_if_lasting(error, f"read topic {self._topic}")
-            raise
         if sizes := [each.serialized_value_size for records in polled.values() for each in records]:
             self._records_per_poll = min(_POLL_RECORDS, _POLL_BYTES // max(1, max(sizes)) + 1)
         waiting, self._waiting, self.problem = self._waiting, {}, None
         for partition, records in (waiting | polled).items():
-            self._take(
-                partition,
-                [each for each in records if each.offset < stops[each.partition]] if stops else records,
-                now,
-            )
+            if stops:
+                records = [each for each in records if each.offset < stops[each.partition]]
+            self._take(partition, records, now)
         for partition, buffer in self._buffers.items():
             end, fetched = ends.offsets.get(partition.partition), buffer.fetched
             if partition in self._waiting:
@@ -100,29 +95,24 @@ class Fetcher:
         return bool(polled)
 
     def _take(self, partition: TopicPartition, records: list[Any], now: int) -> None:
-        """From the first that needs a registry which is down, they wait, and their partition pauses."""
+        """Decode records and hand them on. From one whose schema cannot be had now, the rest wait."""
         rows, outage = self._decode.rows(records, now)
-        taken = (
-            len(records)
-            if not outage
-            else sum(each.offset <= rows[-1].offset for each in records)
-            if rows
-            else 0
-        )
         if outage:
-            self._waiting[partition], self.problem = records[taken:], str(outage)
-        if taken:
-            self._receivers[partition].receive(rows, records[:taken], now)
+            taken = sum(each.offset <= rows[-1].offset for each in records) if rows else 0
+            records, self._waiting[partition], self.problem = records[:taken], records[taken:], str(outage)
+        if records:
+            self._receivers[partition].receive(rows, records, now)
 
 
 class Search(NamedTuple):
-    """Where a partition's bookmarks were looked for."""
+    """The result of looking for a partition's bookmarks."""
 
     found: int | None
     """The offset after them."""
     newer: int | None
     """The first offset with a later timestamp than theirs."""
     has_older: bool
+    """Whether the partition still has records from before them."""
 
 
 def now() -> int:
@@ -149,17 +139,14 @@ class Input:
         times, recent, newer = [time for time, _ in bookmarks], deque[Bookmark](maxlen=len(bookmarks)), None
         with contextlib.closing(self._records(partition, None)) as records:
             oldest = next(records, None)
-        has_older, is_at_the_start = bool(oldest and oldest.timestamp < min(times)), None
+        has_older, start = bool(oldest and oldest.timestamp < min(times)), None
         with contextlib.closing(self._records(partition, min(times))) as records:
             for record in records:
-                is_at_the_start = (
-                    record.offset == oldest.offset if is_at_the_start is None and oldest else is_at_the_start
-                )
+                start = record.offset if start is None else start
                 recent.append(bookmark_of(record))
-                # Retention may have left only the last of them.
-                if list(recent) == bookmarks[-len(recent) :] and (
-                    len(recent) == len(bookmarks) or is_at_the_start
-                ):
+                # At the start of the partition, retention may have left only the last of them.
+                are_enough = len(recent) == len(bookmarks) or (oldest and start == oldest.offset)
+                if are_enough and list(recent) == bookmarks[-len(recent) :]:
                     return Search(record.offset + 1, newer, has_older)
                 newer = record.offset if newer is None and record.timestamp > max(times) else newer
         return Search(None, newer, has_older)

@@ -50,7 +50,7 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     last_round_at: float | None = None
     began_with_version_1: bool = False
     own_topic_id: str | None = None
-    """That of the topic that it was written to. A mirror's differs."""
+    """The id of the topic that it was written to. On a mirror, the topic that it is read from has another."""
     has_reread: bool = False
     """Whether --reread was set, so that it does not act again."""
 
@@ -86,13 +86,8 @@ def decode(data: bytes, kind: Any, place: str) -> Any:
 
 def fingerprint(factory: EngineFactory) -> dict[str, str]:
     """The settings that results depend on, as text."""
-    settings, rules, limits, catalogue = (
-        factory.settings,
-        factory.rules,
-        factory.miner.limits,
-        factory.catalogue,
-    )
-    shapes = factory.shapes
+    settings, rules, catalogue, shapes = factory.settings, factory.rules, factory.catalogue, factory.shapes
+    limits, transform = factory.miner.limits, factory.decoder.transform
     values: dict[str, object] = {
         "window": rules.window,
         "every": rules.every,
@@ -103,7 +98,6 @@ def fingerprint(factory: EngineFactory) -> dict[str, str]:
         "catalogue": _digest([catalogue.prices, catalogue.categories, sorted(catalogue.excluded)]),
     }
     values |= {"season": rules.season, "day_start": rules.day_start}
-    transform = factory.decoder.transform
     # A preset goes by its name, so that a mended one is no change of settings.
     program = transform and (transform.source if transform.source in PRESETS else _digest(transform.text))
     values |= {"transform": program, "assemble": settings.assemble}
@@ -120,7 +114,7 @@ def _digest(value: object) -> str:
 
 
 def changed_settings(before: dict[str, str], now: dict[str, str]) -> list[str]:
-    """A setting that the checkpoint does not know was unset."""
+    """Name the settings that differ. One that the checkpoint does not know counts as unset there."""
     return [name for name, value in now.items() if before.get(name, "None") != value]
 
 

@@ -25,7 +25,7 @@ from fuimd.daemon.stored.checkpoint import Checkpoint, Saved
 from fuimd.engine.state import DETAIL_TYPES, Details, no_details
 from fuimd.kafka import topics as kafka_topics
 from fuimd.kafka.clients import Clients, discard
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.errors import explaining
 from fuimd.kafka.topics import Record
 
 WHOLE = "all"
@@ -33,16 +33,16 @@ WHOLE = "all"
 _READ_SECONDS = 30
 
 Value = tuple[bytes | None, int]
-"""With its offset."""
+"""A record's value and its offset."""
 
 
 class Parts:
-    """Follows one topic, as a reader or a writer, so that it knows which records a value has."""
+    """Cuts a large value into several records of one topic, and joins those again as they are read."""
 
     def __init__(self, topic: str, max_bytes: int) -> None:
         self._topic, self._max_bytes = topic, max_bytes
         self._counts: dict[str, int] = {}
-        """For the names with several records."""
+        """How many records each value has, where that is more than one."""
         self._waiting: dict[str, tuple[bytes | None, bytes]] = {}
 
     def records(self, name: str, data: bytes | None, partition: int = 0) -> list[Record]:
@@ -103,7 +103,7 @@ class CheckpointLog:
         discard(self._consumer)
 
     def checkpoints(self) -> list[Checkpoint]:
-        """Oldest first."""
+        """Return each shard's last checkpoint, oldest first."""
         latest = list(self._latest.values())
         # A job that began with version 2 has none of version 1, though a job that shares the topic may.
         if latest and not any(each.began_with_version_1 for each in latest):
@@ -118,6 +118,10 @@ class CheckpointLog:
         tokens = {last.get(number) for number in (last if partitions is None else partitions)}
         return [each for each in checkpoints if each.token in tokens]
 
+    def last_token(self, partitions: Iterable[int]) -> str | None:
+        newest = self.newest(partitions)
+        return newest[-1].token if newest else None
+
     def details(self, of: Checkpoint, kind: str) -> dict[str, Any]:
         if of.version == 1:
             return self._migrated(*self._of_version_1[of.shard]).details[kind].copy()
@@ -129,7 +133,7 @@ class CheckpointLog:
         return Saved(of, details)
 
     def records(self, new: Checkpoint, changes: Details, *, whole: bool) -> list[Record]:
-        """With `whole`, a detail that is not among the changes is deleted."""
+        """Return the records that store a checkpoint. With `whole`, details not in `changes` are deleted."""
         records, stray = [], self._unconfirmed[new.shard].copy() if whole else {}
         for kind in DETAIL_TYPES:
             stored = self._details[new.shard][kind]
@@ -170,11 +174,8 @@ class CheckpointLog:
         raise errors.KafkaTimeoutError(f"reading {self._partition.topic}; is a transaction left open?")
 
     def _poll(self, timeout_ms: int) -> bool:
-        try:
+        with explaining(f"read topic {self._partition.topic}"):
             records = self._consumer.poll(timeout_ms, 20_000).get(self._partition, [])
-        except errors.KafkaError as error:
-            raise_if_lasting(error, f"read topic {self._partition.topic}")
-            raise
         # Only the last value of each is decoded.
         checkpoints: dict[str, Value] = {}
         details: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
@@ -194,9 +195,8 @@ class CheckpointLog:
                 if data is None:
                     self._details[shard][kind].pop(entry, None)
                 elif kind in DETAIL_TYPES:
-                    self._details[shard][kind][entry] = checkpoint.decode(
-                        data, DETAIL_TYPES[kind], self._at(offset)
-                    )
+                    decoded = checkpoint.decode(data, DETAIL_TYPES[kind], self._at(offset))
+                    self._details[shard][kind][entry] = decoded
         for name, (data, offset) in checkpoints.items():
             self._take(name, data or b"", self._at(offset))
         return bool(records)

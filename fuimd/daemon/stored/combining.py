@@ -21,7 +21,7 @@ class Source(NamedTuple):
     stored: Stored
     layout: Layout
     partitions: set[int] | None
-    """None for all of it."""
+    """It is None where the new shard takes everything."""
 
     def has(self, partition: int) -> bool:
         """What came from no partition of today's input goes with the first."""
@@ -34,7 +34,7 @@ class Source(NamedTuple):
 
 
 def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineState, Details, Iterator[Row]]:
-    """The sources are oldest first."""
+    """Join the state, details and baskets of the sources, which are given oldest first."""
     details, rows, closed, held = no_details(), [], [], []
     for source in sources:
         (state, theirs, _), is_timed, shifts = source.stored, source.layout.is_timed, dict[str, int]()
@@ -52,11 +52,11 @@ def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineStat
         for name, group in theirs["group"].items():
             if source.layout.group_by == factory.rules.group_by and not source.has_group(group):
                 continue
-            is_ahead = is_timed and len(sources) > 1 and not state.provisional
-            group = replace(
-                group, closed=max(group.closed, state.last_end or 0) if is_ahead else group.closed
-            )
-            group.first = group.first if is_timed else max(group.first, group.added + state.kept_from)
+            group = replace(group)
+            if not is_timed:
+                group.first = max(group.first, group.added + state.kept_from)
+            elif len(sources) > 1 and not state.provisional:
+                group.closed = max(group.closed, state.last_end or 0)
             earlier = details["group"].get(name)
             shifts[name] = (
                 earlier.added - group.first if earlier and earlier.partitions and not is_timed else 0

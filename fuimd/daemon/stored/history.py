@@ -57,10 +57,8 @@ class History:
 
     def doubt(self) -> str | None:
         """Say so if the file's items do not seem to be the input's."""
-        known, total = (
-            sum(count for item, count in self._sold.items() if item in self._items),
-            self._sold.total(),
-        )
+        known = sum(count for item, count in self._sold.items() if item in self._items)
+        total = self._sold.total()
         if 5 * known >= total or (known and total < _CONVINCING_LINES):
             return None
         theirs = next(item for item, _ in self._sold.most_common() if item not in self._items)
@@ -71,21 +69,14 @@ class History:
         )
 
     def sentences(self) -> Iterator[tuple[str, str]]:
-        yield (
-            "seed",
-            f"{counted(self.baskets, 'basket')} from {self._name}, {iso_time(self.first)} to "
-            f"{iso_time(self.last)}",
-        )
+        """Yield the findings of a start from this file, each after its verb."""
+        name, span = self._name, f"{iso_time(self.first)} to {iso_time(self.last)}"
+        yield "seed", f"{counted(self.baskets, 'basket')} from {name}, {span}"
         if self._unread:
-            yield (
-                "warn",
-                f"{self._name}: {counted(self._unread, 'message')} cannot be read; fuimd replay says why",
-            )
+            yield "warn", f"{name}: {counted(self._unread, 'message')} cannot be read; fuimd replay says why"
         if self._gap_until:
-            yield (
-                "warn",
-                f"the input begins only at {iso_time(self._gap_until)}, so rounds over the gap are not full",
-            )
+            begins = iso_time(self._gap_until)
+            yield "warn", f"the input begins only at {begins}, so rounds over the gap are not full"
         elif self._overlaps and not self.has_same_ids:
             yield "seed", "the input's sales up to each store's last one in the file count as the file's own"
 
@@ -126,11 +117,7 @@ class History:
         from fuimd.files import open_inputs
         from fuimd.files.report import report
 
-        settings, catalogue, words = (
-            self._factory.settings,
-            self._factory.catalogue,
-            self._factory.decoder.words,
-        )
+        settings, catalogue = self._factory.settings, self._factory.catalogue
         source = open_inputs([settings.history or ""], settings)
         if source.is_messages:
             baskets, sales, unread = self._read_messages(source.messages())
@@ -140,7 +127,7 @@ class History:
         as_sold = replace(settings, level="item", exclude=())
         _, table = read_sales(source, as_sold, need_times=True, in_time_order=True, with_ids=True)
         report(table, settings.timezone)
-        words.names.update(table.names)
+        self._factory.decoder.words.names.update(table.names)
         table.ids, lines = None if table.ids_are_rows else table.ids, Lines.of(table)
         lines = repriced(lines, catalogue, table.names, {}) if catalogue.changes_lines else lines
         return lambda: rows_of_table(table, lines), set(lines.items.values), 0
@@ -150,30 +137,24 @@ class History:
     ) -> tuple[list[Basket], list[int | None], int]:
         settings, catalogue = self._factory.settings, self._factory.catalogue
         as_the_job = MessageDecoder(settings, catalogue, live=False)
-        plain = MessageDecoder(
-            replace(settings, field={}, transform=None, assemble=None), catalogue, live=False
-        )
-        lines = list(lines)
+        standard = replace(settings, field={}, transform=None, assemble=None)
+        plain = MessageDecoder(standard, catalogue, live=False)
+        baskets, exported, unread = list[Basket](), list[Basket](), 0
         for number, data in lines:
-            if data.startswith(_EXPORT_MARK) and not data.startswith(
-                b"%b%d," % (_EXPORT_MARK, EXPORT_VERSION)
-            ):
+            is_export = data.startswith(_EXPORT_MARK)
+            if is_export and not data.startswith(b"%b%d," % (_EXPORT_MARK, EXPORT_VERSION)):
                 raise InputError(f"{self._name}, line {number}: it is an export from a newer fuimd")
-        read = [
-            (message, is_export)
-            for number, data in lines
-            for is_export in [data.startswith(_EXPORT_MARK)]
-            for message in Message.read(plain if is_export else as_the_job, data, NOWHERE, number)
-        ]
-        baskets = [each.basket for each, is_export in read if each.basket and not is_export]
+            for message in Message.read(plain if is_export else as_the_job, data, NOWHERE, number):
+                unread += message.problem is not None
+                if message.basket:
+                    (exported if is_export else baskets).append(message.basket)
         if settings.assemble:
             baskets, _ = assembled(baskets, settings.assemble, settings.max_lines, as_the_job.netting)
-        exported = [each.basket for each, is_export in read if each.basket and is_export]
         for decoder in (as_the_job, plain):
             self._factory.decoder.words.names.update(decoder.words.names)
             self._factory.decoder.words.categories.update(decoder.words.categories)
         sales = [*(_sale_in(each.id) for each in exported), *[None] * len(baskets)]
-        return exported + baskets, sales, sum(each.problem is not None for each, _ in read)
+        return exported + baskets, sales, unread
 
 
 def _row_of(basket: Basket, sale: int | None) -> Row:
@@ -196,7 +177,7 @@ def _items_of(row: Row) -> list[str]:
 
 
 def standing_rows(rows: Iterable[Row]) -> list[Row]:
-    """Those that nothing has replaced. A revision takes the place of its sale's first basket."""
+    """Return the rows that nothing has replaced. A revision takes the place of its sale's first basket."""
     places: list[Row | None] = []
     places_of: dict[int, list[int]] = {}
     for row in rows:
@@ -212,10 +193,7 @@ def standing_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 def exported(rows: Iterable[Row], group_by: str | None, words: Words) -> Iterator[bytes]:
-    """Standard messages, with the lines as they were sold.
-
-    The changelog keeps no ids, so each has its hash.
-    """
+    """Yield standard messages with the lines as sold. The changelog keeps no ids, so hashes stand in."""
     known = Catalogue(names=words.names, categories=words.categories)
     for row in rows:
         basket = Basket([], (), ())
@@ -225,9 +203,5 @@ def exported(rows: Iterable[Row], group_by: str | None, words: Words) -> Iterato
         basket.time, basket.store, basket.group = row.time, row.store, row.key
         marks = {"fuimd_export": EXPORT_VERSION, "revision": row.revision, "cancelled": row.cancelled or None}
         head = msgspec.json.encode({name: each for name, each in marks.items() if each is not None})
-        yield (
-            head[:-1]
-            + b","
-            + basket_message(basket, None if group_by == "id" else group_by, known)[1:]
-            + b"\n"
-        )
+        message = basket_message(basket, None if group_by == "id" else group_by, known)
+        yield b"%b,%b\n" % (head[:-1], message[1:])

@@ -47,6 +47,7 @@ from fuimd.model.units import MAX_TIME, iso_time
 Published = Callable[[int], dict[str | None, tuple[int, int]]]
 """Reads so many of the output's last records, and gives each key's last round number and end."""
 _AFRESH = "start afresh with another --group-id"
+_AS_READ = "the baskets as they were read. The new way of reading applies from the next message on"
 _TOO_SHORT = (
     "the log does not reach back as far as these settings do, so rounds may not be full, and alerts warm up "
     "again. --reread adds what the input still holds"
@@ -66,7 +67,7 @@ class Start(NamedTuple):
 
 
 class Recovery:
-    """Making one only reads, so `fuimd check` can tell its findings."""
+    """Plans a shard's start. Planning writes nothing, so `fuimd check` can tell the findings too."""
 
     def __init__(
         self, shard: str, found: list[Saved], logs: Contents, source: Input, own_topic_id: str, now: int
@@ -94,15 +95,10 @@ class Recovery:
             self.findings += map(Finding._make, self._history.sentences())
             self._in_doubt += filter(None, [self._history.doubt()])
         else:
-            self.findings.append(
-                Finding("seed", f"a new job, which reads {source.topic} from its first message")
-            )
+            self._say("seed", f"a new job, which reads {source.topic} from its first message")
 
     def refusal(self) -> FuimdError | None:
-        """Why it must not start.
-
-        The code changes with the loss, so leaving the option set accepts no other.
-        """
+        """Say why it must not start. The code to --accept is a hash of the loss, so it accepts no other."""
         if self._unservable:
             return SettingsError(self._unservable)
         code = hashlib.sha256("".join(self._in_doubt).encode()).hexdigest()[:6]
@@ -113,12 +109,9 @@ class Recovery:
             f"{doubts}. Nothing has been written. To start all the same, give --accept {code}"
         )
 
-    def accepted(self) -> list[Finding]:
+    def losses(self) -> list[Finding]:
+        """Return what a start loses once the refusal is overridden with --accept."""
         return [Finding("lose", each) for each in self._in_doubt]
-
-    def rows(self) -> Iterator[Row]:
-        """All that the stored shards hold."""
-        return combine(self.sources, self._factory)[2]
 
     def carry_out(self, published: Published) -> Start:
         if refusal := self.refusal():
@@ -134,23 +127,22 @@ class Recovery:
             if self._rereads(last) or not last.log:
                 stored = self._reread(rebuild, rows, last)
             else:
-                stored = rebuild.rearranged(
-                    rows, keeps_places=len({each.layout[:2] for each in self.sources}) == 1
-                )
+                are_alike = len({each.layout[:2] for each in self.sources}) == 1
+                stored = rebuild.rearranged(rows, keeps_places=are_alike)
         if self.has_moved:
             self._skip_published(stored, published(3 * len(stored.details["key"]) + 50))
         return Start(stored, is_as_stored and not self._is_copied)
+
+    def _say(self, verb: str, text: str) -> None:
+        self.findings.append(Finding(verb, text))
 
     # What the stored shards hold.
 
     def _source(self, saved: Saved, logs: Contents) -> Source:
         checkpoint, details = saved
         state, layout = replace(checkpoint.pipeline), layout_of(checkpoint.settings)
-        later = {
-            n
-            for each in self.found[self.found.index(saved) + 1 :]
-            for n in each.checkpoint.pipeline.partitions
-        }
+        newer = self.found[self.found.index(saved) + 1 :]
+        later = {number for each in newer for number in each.checkpoint.pipeline.partitions}
         own = set(state.partitions if self._shard == WHOLE else self.places) & state.partitions.keys() - later
         chunks = self._chunks(checkpoint, state, logs.chunks(checkpoint))
         if checkpoint.version < 3:
@@ -165,7 +157,7 @@ class Recovery:
         return Source(Stored(state, details, chunks), layout, None if is_all else own)
 
     def _chunks(self, of: Checkpoint, state: PipelineState, found: dict[int, bytes]) -> dict[int, bytes]:
-        """Those that the checkpoint names, and that can be read."""
+        """Return the chunks that the checkpoint names and that can be read, and note any that are lost."""
         numbers, sound, times = numbers_in(state) if of.version > 2 else sorted(found), {}, []
         self._is_copied |= set(numbers) != found.keys()
         for number in numbers:
@@ -182,10 +174,8 @@ class Recovery:
             # The next chunk knows how late the baskets before it were. One from a wrong clock is no guide.
             after = (time for number, time in times if lost and number > lost[-1])
             time = state.clock.time or state.latest
-            state.gap_until, self._is_copied = (
-                min(next(after, state.latest or time), time + HORIZON) + 1,
-                True,
-            )
+            state.gap_until = min(next(after, state.latest or time), time + HORIZON) + 1
+            self._is_copied = True
             damaged = sum(number in found for number in lost)
             missing = max(state.chunks[0] - len(numbers), 1) if uncounted else len(lost) - damaged
             cause = (
@@ -233,17 +223,12 @@ class Recovery:
         begun = [number for number in numbers if was[number].position and was[number].bookmarks != []]
         unfound = [number for number in begun if not self._find(number, was[number], is_mirrored)]
         if not unfound:
-            self.findings.append(Finding("keep", f"its place in {source.topic}, which has other offsets now"))
+            self._say("keep", f"its place in {source.topic}, which has other offsets now")
         elif not all(was[number].bookmarks for number in unfound):
-            times = [each.time + 1 for each in saved.details["group"].values()]
-            time = (
-                (state.clock.anchor or 0) - self._factory.rules.grace
-                if state.clock.anchor
-                else max(times, default=0)
-            )
-            state.seed = Seed(
-                max(time, 0) if layout_of(checkpoint.settings).is_timed else max(times, default=0)
-            )
+            time = max((each.time + 1 for each in saved.details["group"].values()), default=0)
+            if state.clock.anchor and layout_of(checkpoint.settings).is_timed:
+                time = state.clock.anchor - self._factory.rules.grace
+            state.seed = Seed(max(time, 0))
             self._lose_input(
                 f"topic {source.topic} was recreated or mirrored since the checkpoint, which is too old to "
                 "find its place by. It is read from its first message, and sales before "
@@ -266,7 +251,7 @@ class Recovery:
             position = search.newer if search.has_older else source.first[number]
             if not search.has_older:
                 gone = f"the mirror of {source.topic} partition {number} begins after the job's place"
-                self.findings.append(Finding("warn", f"{gone}. Whatever retention removed unread is lost"))
+                self._say("warn", f"{gone}. Whatever retention removed unread is lost")
             if position is None:
                 position = source.end[number]
                 self._in_doubt.append(
@@ -277,7 +262,7 @@ class Recovery:
         return position is not None
 
     def _lose_input(self, how: str) -> None:
-        self.findings.append(Finding("lose", f"input lost: {how}"))
+        self._say("lose", f"input lost: {how}")
         self.has_lost_input = True
 
     def _skip_published(self, stored: Stored, published: dict[str | None, tuple[int, int]]) -> None:
@@ -290,21 +275,14 @@ class Recovery:
                 details["key"][key or ""] = replace(own, round=number)
                 if rules.window.timed:
                     # The baskets of those rounds are still to be read, and none of them is late.
-                    group.closed, state.provisional, state.seed = (
-                        end,
-                        False,
-                        Seed(max(end, state.seed.until), True),
-                    )
+                    group.closed, state.provisional = end, False
+                    state.seed = Seed(max(end, state.seed.until), True)
                 elif not rules.every.timed:
                     group.pending -= (number - own.round) * rules.every.size
-                self.findings.append(
-                    Finding("keep", f"rounds up to {number}{_of(key)}, which the output has already")
-                )
+                self._say("keep", f"rounds up to {number}{_of(key)}, which the output has already")
             elif group and group.partitions and number < own.round:
                 gap = f"rounds {number + 1} to {own.round}{_of(key)}"
-                self.findings.append(
-                    Finding("warn", f"the output lacks {gap}, which are not published again")
-                )
+                self._say("warn", f"the output lacks {gap}, which are not published again")
 
     # What today's settings change.
 
@@ -321,35 +299,25 @@ class Recovery:
         return is_own and last.version > 2 and not self._rereads(last)
 
     def _compare(self, last: Checkpoint) -> None:
-        before, today, topic, say = (
-            self.sources[-1].layout,
-            self._layout,
-            self.input.topic,
-            self.findings.append,
-        )
+        before, today, topic = self.sources[-1].layout, self._layout, self.input.topic
         changed, rereads = changed_settings(last.settings, self._settings), self._rereads(last)
         if changed:
             changes = ", ".join(
                 f"{name} {last.settings.get(name)} -> {self._settings[name]}" for name in changed
             )
-            say(Finding("warn", f"settings changed since the checkpoint: {changes}"))
+            self._say("warn", f"settings changed since the checkpoint: {changes}")
         if not last.log:
-            say(
-                Finding(
-                    "rebuild",
-                    f"the windows from {topic}, one last time, since the checkpoint has no window log",
-                )
+            self._say(
+                "rebuild", f"the windows from {topic}, one last time, since the checkpoint has no window log"
             )
             return
         lacks_keys = today.group_by not in (None, before.group_by) and not (
             today.group_by == "store" and self._has_stores
         )
         if lacks_keys and self._baskets and not rereads:
-            why = (
-                "some are from a release that kept no stores"
-                if today.group_by == "store"
-                else "it keeps only their stores"
-            )
+            why = "it keeps only their stores"
+            if today.group_by == "store":
+                why = "some are from a release that kept no stores"
             self._unservable = (
                 f"--group-by {today.group_by} cannot be served: the window log does not have each basket's "
                 f"{today.group_by}, since {why}. Nothing has been written. Go back to the earlier setting; "
@@ -360,34 +328,30 @@ class Recovery:
         kept = f"the window log's {counted(self._baskets, 'basket')}"
         if rereads:
             older = "loses" if lacks_keys else "keeps"
-            say(
-                Finding(
-                    "rebuild",
-                    f"the windows from what {topic} still holds, judged afresh. It {older} older baskets",
-                )
+            self._say(
+                "rebuild",
+                f"the windows from what {topic} still holds, judged afresh. It {older} older baskets",
             )
         elif before != today:
-            say(Finding("rebuild", f"the windows under the new settings, from {kept}"))
+            self._say("rebuild", f"the windows under the new settings, from {kept}")
         else:
-            say(Finding("keep", f"{kept}, with the round numbers and open alerts"))
+            self._say("keep", f"{kept}, with the round numbers and open alerts")
         if not (rereads or READ_MESSAGES.isdisjoint(changed)):
-            say(
-                Finding(
-                    "keep",
-                    "the baskets as they were read. The new way of reading applies from the next message on",
-                )
-            )
+            self._say("keep", _AS_READ)
         state, rules = self.sources[-1].stored.state, self._factory.rules
         if before.is_timed == today.is_timed and REACH.intersection(changed) and state.kept_from:
             needed = rules.kept_from(state.last_end or 0 if today.is_timed else 0)
             if needed < state.kept_from and not rereads:
-                say(Finding("warn", _TOO_SHORT))
+                self._say("warn", _TOO_SHORT)
             elif needed > state.kept_from:
                 until = iso_time(state.spare.until - state.spare.until % 1000)
-                say(Finding("keep", f"what the shorter window and baseline do not need, until {until}"))
+                self._say("keep", f"what the shorter window and baseline do not need, until {until}")
 
     def _reread(self, rebuild: Rebuild, rows: Iterator[Row], last: Checkpoint) -> Stored:
-        """A job with no log has all its baskets in the input, and there its refusals stand."""
+        """Rebuild the windows from the input, for --reread or for a job that has no log yet.
+
+        In the second case, the messages that the job refused stay refused.
+        """
         source, changed = self.input, set(changed_settings(last.settings, self._settings))
         is_alike = not (last.log or self._rereads(last) or READ_MESSAGES & changed)
         as_before = is_alike and not self.has_moved and not changed & {*REACH, "group_by"}

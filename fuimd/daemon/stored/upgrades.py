@@ -12,7 +12,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from kafka import errors
 from xxhash import xxh3_64_intdigest
 
 from fuimd.daemon.job_topics import Topics
@@ -23,7 +22,7 @@ from fuimd.engine.state import Details, SaleState
 from fuimd.engine.state.chunk import Chunk, unpacked
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients
-from fuimd.kafka.errors import raise_if_lasting
+from fuimd.kafka.errors import explaining
 from fuimd.model.basket import TextColumn
 from fuimd.settings import parsers
 
@@ -61,15 +60,12 @@ class _Checkpoint(msgspec.Struct):
 
 
 def owns_version_1(clients: Clients, admin: Any, names: Topics, group: str) -> bool:
-    """They name no group. In a topic that jobs may share, they are not those of a job that never ran."""
+    """Tell whether checkpoints of version 1, which name no group, may be this job's: it must have run."""
     if names.checkpoint == f"{group}.checkpoints":
         return True
-    try:
+    with explaining(f"read topic {names.input} in group {group}"):
         if any(each.topic == names.input for each in admin.list_group_offsets(group)[group]):
             return True
-    except errors.KafkaError as error:
-        raise_if_lasting(error, f"read topic {names.input} in group {group}")
-        raise
     # The offsets of a group that has stopped expire, but its rounds still show that it ran.
     output = topics.describe(admin, names.output)
     return bool(output and any(topics.offset_ranges(clients, names.output, output.partitions)[1].values()))
@@ -163,10 +159,8 @@ def migrated_chunks(chunks: dict[int, bytes], details: Details, group_by: str | 
 
     for _, data in sorted(chunks.items()):
         old, rows = OldChunk.decode(data), []
-        lines, marks = (
-            old.lines.today(old.sold),
-            column([0] * len(old.times)) if old.revisions is None else old.revisions,
-        )
+        lines = old.lines.today(old.sold)
+        marks = column([0] * len(old.times)) if old.revisions is None else old.revisions
         columns = old.times, old.identities, old.key_codes, old.positions, marks
         for index, (time, identity, code, position, mark) in enumerate(np.stack(columns, 1).tolist()):
             key, known = old.keys[code], sales.get(sale := identity and identity ^ time)
@@ -187,11 +181,8 @@ def _mark(sale: SaleState) -> int:
 
 def _without_basket(sale: SaleState, group_by: str | None) -> Row:
     row = Row(sale=sale.key, key=sale.group, revision=sale.revision, cancelled=sale.cancelled, offset=NOWHERE)
-    row.store, row.position, row.keep = (
-        sale.group if group_by == "store" else None,
-        sale.position,
-        max(sale.keep, 0),
-    )
+    row.store = sale.group if group_by == "store" else None
+    row.position, row.keep = sale.position, max(sale.keep, 0)
     return row
 
 

@@ -34,12 +34,9 @@ class Contents:
 
     def __init__(self, checkpoints: Iterable[Checkpoint] = ()) -> None:
         self.logs: defaultdict[tuple[str, LogPlace], dict[str, bytes]] = defaultdict(dict)
-        """By shard and place."""
+        """The entries of each log, by its shard and place."""
         self.is_ahead = False
-        """Whether it has deleted chunks that the checkpoints name, as a mirror may have.
-
-        They are kept here.
-        """
+        """Whether chunks that the checkpoints name were deleted, as on a mirror. They are kept here."""
         self._named = {
             (each.shard, each.log, f"chunk/{number}")
             for each in checkpoints
@@ -74,9 +71,7 @@ class WindowLog:
         found = topics.describe(admin, names.window_log) if may_use else None
         self._partitions = len(found.partitions) if found else 0
         self._parts = {
-            side: Parts(
-                name, topics.record_limit(topics.configuration(admin, name), clients.max_request_size)
-            )
+            side: Parts(name, topics.record_limit(admin, name, clients))
             for side, name in self._topics.items()
             if side or found
         }
@@ -94,11 +89,9 @@ class WindowLog:
             for each in parts.records(prefix + name, data, place.partition)
         ]
 
-    def read(
-        self, checkpoints: list[Checkpoint], also: Iterable[LogPlace], beat: Callable[[], None]
-    ) -> Contents:
+    def read(self, checkpoints: list[Checkpoint], also: LogPlace, beat: Callable[[], None]) -> Contents:
         """Read the partitions of the checkpoints' logs, past every transaction begun so far."""
-        contents, places = Contents(checkpoints), [*(each.log for each in checkpoints if each.log), *also]
+        contents, places = Contents(checkpoints), [*(each.log for each in checkpoints if each.log), also]
         for side, number in sorted({(each.in_checkpoint_topic, each.partition) for each in places}):
             if not side and number >= self._partitions:
                 continue
@@ -116,12 +109,12 @@ class WindowLog:
 
 class LastRound(NamedTuple):
     round: Round
-    """With only its best itemsets."""
+    """It holds only its best itemsets, and `found` counts them all."""
     found: int
 
 
 def encode_round(found: Round) -> bytes | None:
-    """None for the last round of a store whose window has drained."""
+    """Pack a round for the page. The last round of a store whose window has drained gives None."""
     if found.key is not None and not found.baskets:
         return None
     kept = _KEPT if found.key is None else _KEPT_PER_GROUP

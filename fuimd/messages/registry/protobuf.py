@@ -176,7 +176,7 @@ def _without_unset_amounts(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def descriptors(text: str, referred: dict[str, str]) -> list[FileDescriptorProto]:
-    """Each file after those that it imports, so the schema's own is last."""
+    """Compile a schema and its imports. Each follows those that it imports, so the schema's own is last."""
     done: dict[str, FileDescriptorProto] = {}
 
     def load(name: str, source: str) -> None:
@@ -210,7 +210,7 @@ def _confluents(name: str) -> str:
 
 
 def _compile(source: str, imports: list[FileDescriptorProto]) -> FileDescriptorProto:
-    """In a process of its own, since the compiler writes its complaints to standard error."""
+    """Run protoc in a process of its own, since it writes its complaints to standard error."""
     importlib.import_module("grpc_tools")
     instead = {"true": f'reserved "{MAP_ENTRY}";', "false": ""}
     source = _MAP_OPTION.sub(lambda match: instead.get(match[1], match[0]), source)

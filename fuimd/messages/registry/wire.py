@@ -1,9 +1,11 @@
 """Confluent's wire format: a zero byte, a schema's id in four bytes, and a value in that schema.
 
-Schemas are fetched by the registry's REST API. A registry that is down is told from a schema that it lacks.
+Schemas are fetched by the registry's REST API. A message waits while the registry is down, and is refused if
+the registry lacks its schema.
 """
 
 import base64
+import contextlib
 import http.client
 import importlib.util
 import ssl
@@ -11,7 +13,6 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
-from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 import msgspec
@@ -20,6 +21,7 @@ from fuimd.messages.shapes.envelopes import parse
 from fuimd.model.errors import BadMessageError, FuimdError, SettingsError
 from fuimd.model.extras import install_command, needs_extra
 from fuimd.settings.schema import Settings
+from fuimd.settings.sources import read_secret
 
 TIMEOUT_SECONDS = 5
 _MAX_REPLY_BYTES = 16 << 20
@@ -73,10 +75,8 @@ class RegistryClient:
 
     def ping(self) -> None:
         """Raises RegistryDownError unless it answers as a registry does."""
-        try:
+        with contextlib.suppress(BadMessageError):
             self.by_id(2**31 - 1)
-        except BadMessageError:
-            return
 
     def _schema(self, path: str, what: str) -> Schema:
         status, body = self._get(path)
@@ -106,10 +106,8 @@ class RegistryClient:
             with reply:
                 return reply.status, reply.read(_MAX_REPLY_BYTES)
         except (OSError, ValueError, http.client.HTTPException) as error:
-            cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
-            advice = (
-                "; see --schema-registry-cafile" if isinstance(cause, ssl.SSLCertVerificationError) else ""
-            )
+            cause = error.reason if isinstance(error, urllib.error.URLError) else error
+            advice = "; see --schema-registry-cafile" * isinstance(cause, ssl.SSLCertVerificationError)
             raise RegistryDownError(
                 f"the Schema Registry at {self.url} cannot be reached: {cause}{advice}"
             ) from None
@@ -121,23 +119,15 @@ def _checked_url(url: str) -> str:
             "--schema-registry: keep the password out of the URL; "
             "give --schema-registry-username and --schema-registry-password-file"
         )
-    try:
+    with contextlib.suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.query:
             return url.rstrip("/")
-    except ValueError:
-        pass
     raise SettingsError("--schema-registry: expected a URL, such as https://registry.example.com:8081")
 
 
 def _authorization(settings: Settings) -> str | None:
-    user, password = settings.schema_registry_username, settings.schema_registry_password
-    if path := settings.schema_registry_password_file:
-        try:
-            password = Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeDecodeError) as error:
-            cause = getattr(error, "strerror", "not UTF-8")
-            raise SettingsError(f"--schema-registry-password-file {path}: {cause}") from None
+    user, password = settings.schema_registry_username, read_secret(settings, "schema_registry_password")
     if (user is None) != (password is None):
         raise SettingsError(
             "--schema-registry-username goes with --schema-registry-password-file "
@@ -237,21 +227,17 @@ class WireFormat:
         kind = (schema.kind or "AVRO").upper()
         if kind == "JSON":
             return parse
-        referred: dict[str, Schema] = {}
+        referred: dict[str, str] = {}
         self._gather(schema, referred, set())
         try:
             if kind == "AVRO":
                 from fuimd.messages.registry.avro import avro_reader
 
-                return avro_reader(
-                    schema.text, [each.text for each in referred.values()], epoch_ts=self._epoch_ts
-                )
+                return avro_reader(schema.text, list(referred.values()), epoch_ts=self._epoch_ts)
             if kind == "PROTOBUF":
                 from fuimd.messages.registry.protobuf import protobuf_reader
 
-                return protobuf_reader(
-                    schema.text, {name: each.text for name, each in referred.items()}, epoch_ts=self._epoch_ts
-                )
+                return protobuf_reader(schema.text, referred, epoch_ts=self._epoch_ts)
         except ImportError:
             raise RegistryDownError(needs_extra(f"schema id {schema_id}", kind.lower())) from None
         except (OSError, MemoryError) as error:
@@ -264,11 +250,11 @@ class WireFormat:
             ) from None
         raise BadMessageError("unknown_schema", f"schema id {schema_id} is of the unknown type {kind!r}")
 
-    def _gather(self, schema: Schema, referred: dict[str, Schema], begun: set[str]) -> None:
+    def _gather(self, schema: Schema, referred: dict[str, str], begun: set[str]) -> None:
         """Fetch the schemas that one refers to, each after those that it refers to itself."""
         for reference in schema.references or ():
             if reference.name not in begun and len(begun) < _MAX_REFERENCES:
                 begun.add(reference.name)
                 found = self.client.referred_to(reference)
                 self._gather(found, referred, begun)
-                referred[reference.name] = found
+                referred[reference.name] = found.text

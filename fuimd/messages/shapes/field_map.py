@@ -56,10 +56,8 @@ class FieldMap:
             lines = [message]
         if reshaped["cancelled"] is True:
             # Its lines matter only for their ids, under --assemble.
-            ids = (
-                [_follow(line, self._line_paths["line"]) for line in lines] if isinstance(lines, list) else []
-            )
-            return reshaped | {"items": [{"line": each} for each in ids]}
+            lines, path = lines if isinstance(lines, list) else [], self._line_paths["line"]
+            return reshaped | {"items": [{"line": _follow(line, path)} for line in lines]}
         if not isinstance(lines, list):
             raise BadMessageError("invalid", f"no list of lines at `{self._list_path}`")
         return reshaped | {"items": [self._reshape_line(line) for line in lines]}

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from itertools import islice
 from math import inf, isfinite, nan
+from operator import attrgetter
 from typing import Any
 
 from fuimd.messages.shapes.transform import Transform
@@ -22,6 +23,7 @@ _SECONDS_BETWEEN_WARNINGS = 3600
 _ROUNDING_PER_LINE, _ROUNDING_SHARE = 0.01, 0.002
 _NEARLY_ALL = 0.9
 _FEWEST_JUDGED, _MOST_JUDGED = 10, 1000
+_lines_of = attrgetter("items", "quantities", "amounts")
 _KEYS_SHOWN, _DEPTH_SHOWN, _CHARACTERS_SHOWN = 8, 4, 300
 
 
@@ -94,11 +96,7 @@ class Hints:
         if basket.id is None or basket.revision is not None or not basket.items:
             return
         first = self._recent.setdefault((basket.store, basket.id), basket)
-        if (first.items, first.quantities, first.amounts) == (
-            basket.items,
-            basket.quantities,
-            basket.amounts,
-        ):
+        if _lines_of(first) == _lines_of(basket):
             return
         opening = f"Messages with the id {quoted(basket.id)} hold different lines"
         if len(first.items) == len(basket.items) == 1 and first.items != basket.items:
@@ -121,11 +119,13 @@ class _Guard:
     def __init__(self, live: bool) -> None:
         self._quiet_until = -inf if live else inf
 
-    def _is_time_to_warn(self) -> bool:
-        if (now := time.monotonic()) < self._quiet_until:
-            return False
-        self._quiet_until = now + _SECONDS_BETWEEN_WARNINGS
-        return True
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    def _warn(self) -> None:
+        if (now := time.monotonic()) >= self._quiet_until:
+            self._quiet_until = now + _SECONDS_BETWEEN_WARNINGS
+            log.warning("%s", printable(self.summary()))
 
 
 class SubtotalGuard(_Guard):
@@ -158,8 +158,7 @@ class SubtotalGuard(_Guard):
             f"the lines of order {quoted(message.id)} add up to {ours:,.2f}, "
             f"which is {gap} than its subtotal of {stated:,.2f}"
         )
-        if self._is_time_to_warn():
-            log.warning("%s", printable(self.summary()))
+        self._warn()
 
     def summary(self) -> str:
         """A warning if any order has differed, and otherwise nothing."""
@@ -188,8 +187,8 @@ class DropGuard(_Guard):
         latest.append(dropped)
         if dropped:
             self._example = message
-            if len(latest) >= _FEWEST_JUDGED and self._drops_nearly_all() and self._is_time_to_warn():
-                log.warning("%s", printable(self.summary()))
+            if len(latest) >= _FEWEST_JUDGED and self._drops_nearly_all():
+                self._warn()
 
     def summary(self) -> str:
         """A warning with an example if nearly all were dropped, and otherwise nothing."""

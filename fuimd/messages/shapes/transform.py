@@ -40,9 +40,8 @@ class Transform:
 
         self.source, self.text = source, program_text(source)
         try:
-            jq.compile(
-                self.text, args={"envelope": None}
-            )  # Alone first, so that an error shows only its lines.
+            # Alone first, so that an error shows only the user's lines.
+            jq.compile(self.text, args={"envelope": None})
             self._program = jq.compile(_PROLOGUE + self.text + _EPILOGUE)
         except ValueError as error:
             first_line = str(error).partition("\n")[0].removeprefix("jq: error: ").rstrip(":")
