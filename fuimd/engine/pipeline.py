@@ -319,7 +319,8 @@ class Pipeline:
 
     def _is_copy(self, row: Row, known: Standing | None, earlier: int | None) -> bool:
         """Whether it repeats a basket of the window, of the quarantine, or of the windows' seed."""
-        if not known and row.time < min(self._seeded_until, self._seeded_stores.get(row.clock, MAX_TIME)):
+        is_seeded = NO_TIME < row.time < self._seeded_until
+        if is_seeded and not known and row.time < self._seeded_stores.get(row.clock, MAX_TIME):
             if earlier is not None:
                 return row.revision is None
             if not self._seed.by_id or row.time < self.horizon(row.key):

@@ -149,7 +149,7 @@ class Rebuild:
             if row.time != NO_TIME and not row.outcome:
                 begins.setdefault(row.partition, row.time)
             seeded_until = self.details["seeded"].get(row.clock, state.seed.until)
-            if row.outcome or state.seed.by_id or row.time >= seeded_until:
+            if row.outcome or state.seed.by_id or not NO_TIME < row.time < seeded_until:
                 pipeline.offer(row, self.now, limit)
                 pipeline.close_baskets()
                 pipeline.take_dead_letters()

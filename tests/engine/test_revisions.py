@@ -159,6 +159,14 @@ def test_a_revision_may_move_its_sale_and_a_cancellation_need_not_name_the_group
     assert held(rig, "live") == {"moved": 1, "10:03": 1}
 
 
+def test_sales_without_a_time_are_no_retries_and_outlast_a_reread():
+    rig = Rig(window=5, every=1, **OPTIONS)
+    rig.send(basket("a", id=1), basket("a", id=1))
+    rig.restart(reread=True)
+    rig.send(basket("b", id=2))
+    assert [each.baskets for each in rig.rounds] == [1, 2, 3]
+
+
 def test_a_sale_without_a_time_is_cancelled_too():
     rig = Rig(window=5, every=1, **OPTIONS)
     rig.send(basket("a", id=1), basket("b", id=2), {"id": 1, "cancelled": True})
