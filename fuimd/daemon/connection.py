@@ -132,9 +132,7 @@ def connect(
         # A shard then reads no other's windows.
         partitions = len(source.partitions) if settings.group_by else 1
         refusal = window_log_refusal(admin, names.window_log, partitions)
-        if refusal:
-            log.warning("%s. Until then, the windows are kept in %s", refusal, names.checkpoint)
-        elif not topics.describe(admin, names.window_log):
+        if not refusal and not topics.describe(admin, names.window_log):
             raise InputChangedError(f"topic {names.window_log} is not there yet")
         status.has_window_log = not refusal
         for risk in risks(admin, names, with_log=not refusal):

@@ -61,6 +61,8 @@ def open_shards(connection: Connection, topic: Topic, new: dict[str, tuple[int, 
             listed = ", ".join(map(str, numbers))
             log.info("running shard %s: %s partitions %s", name, connection.topics.input, listed)
             started = time.monotonic()
+        if refusal := connection.job.log_refusal:  # A job whose windows are in that log has stopped by now.
+            log.warning("%s. Until then, the windows are kept in %s", refusal, connection.topics.checkpoint)
     except BaseException:
         for name, writer in writers.items():
             writer.close()
