@@ -5,6 +5,7 @@ python deploy/kafka/broker.py up|down
 
 import base64
 import contextlib
+import fcntl
 import hashlib
 import os
 import random
@@ -16,7 +17,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -24,7 +25,7 @@ POM = Path(__file__).resolve().with_name("pom.xml")
 HOME = POM.parents[2] / ".kafka"
 JAVA = ("java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-_START_SECONDS = 120
+_START_SECONDS = 300
 # Below the ephemeral range, where an outgoing connection could take a port before its server does.
 _unused_ports = random.SystemRandom().sample(range(20_000, 32_000), 12_000)
 
@@ -47,14 +48,23 @@ def fetch_jars(pom: Path = POM) -> Path:
         raise BrokerError(
             f"a local Kafka needs Java 17 and Maven, and {' and '.join(missing)} cannot be found"
         )
-    folder = _jar_folder(pom)
-    if not folder.is_dir():
+
+    def fetch(staging: Path) -> None:
         print("Fetching Apache Kafka with Maven, once.", file=sys.stderr)
+        _run(["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, f"-DoutputDirectory={staging}"])
+
+    return filled_once(_jar_folder(pom), fetch)
+
+
+def filled_once(folder: Path, fill: Callable[[Path], None]) -> Path:
+    """One process at a time, since several Mavens would download into the same repository."""
+    if not folder.is_dir():
         HOME.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=HOME) as staging:
-            _run(["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, f"-DoutputDirectory={staging}/jars"])
-            with contextlib.suppress(OSError):  # Another process may have been quicker.
-                Path(staging, "jars").rename(folder)
+        with (HOME / "lock").open("w") as lock, tempfile.TemporaryDirectory(dir=HOME) as scratch:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not folder.is_dir():
+                fill(staging := Path(scratch, "filled"))
+                staging.rename(folder)
     return folder
 
 

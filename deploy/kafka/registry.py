@@ -1,33 +1,27 @@
 """A real Schema Registry on loopback, for tests and benchmarks: Apicurio, which speaks Confluent's API."""
 
-import contextlib
 import subprocess
 import tarfile
-import tempfile
 import time
 from pathlib import Path
 from typing import Self
 
-from deploy.kafka.broker import HOME, BrokerError, _is_listening, _run, free_port
+from deploy.kafka.broker import HOME, BrokerError, _is_listening, _run, filled_once, free_port
 
 _VERSION = "2.3.1.Final"
 _ARTIFACT = f"io.apicurio:apicurio-registry-app:{_VERSION}:tar.gz:all"
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy"
-_START_SECONDS = 120
+_START_SECONDS = 300
 
 
 def fetch_registry() -> Path:
-    folder = HOME / f"registry-{_VERSION}"
-    if not folder.is_dir():
-        HOME.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=HOME) as staging:
-            _run(["mvn", "-q", "-B", _COPY, f"-Dartifact={_ARTIFACT}", f"-DoutputDirectory={staging}"])
-            with tarfile.open(next(Path(staging).glob("*.tar.gz"))) as archive:
-                archive.extraction_filter = getattr(tarfile, "data_filter", None)
-                archive.extractall(Path(staging, "unpacked"))
-            with contextlib.suppress(OSError):  # Another process may have been quicker.
-                Path(staging, "unpacked").rename(folder)
-    return next(folder.glob("*-runner.jar"))
+    def fetch(staging: Path) -> None:
+        _run(["mvn", "-q", "-B", _COPY, f"-Dartifact={_ARTIFACT}", f"-DoutputDirectory={staging.parent}"])
+        with tarfile.open(next(staging.parent.glob("*.tar.gz"))) as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(staging)
+
+    return next(filled_once(HOME / f"registry-{_VERSION}", fetch).glob("*-runner.jar"))
 
 
 class Registry:
