@@ -95,7 +95,7 @@ class Daemon:
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(30)
+        return self.process.wait(120)
 
     def kill(self):
         self.process.kill()
@@ -109,6 +109,8 @@ class Job:
         self.partitions, self.daemons = partitions, []
         self.config = {"bootstrap.servers": broker.address, "reconnect.backoff.max.ms": 500, **QUIET}
         self.admin = AdminClient(self.config)
+        # A reader's own questions would queue behind its fetch, which waits for records.
+        self._asker = Consumer(self.config | {"group.id": "reader", "isolation.level": "read_committed"})
         self.arguments = ["--bootstrap-servers", broker.address, "--group-id", self.name]
         self.arguments += ["--input-topic", self.input, "--output-topic", self.output]
         self._folder, self._readers = folder, {}
@@ -184,19 +186,20 @@ class Job:
         if topic not in self._readers:
             if topic not in self.admin.list_topics(timeout=30).topics:
                 return []
-            options = {"group.id": "reader", "enable.auto.commit": False, "fetch.wait.max.ms": 20}
-            consumer = Consumer(
-                self.config | options | {"isolation.level": "read_committed", "enable.partition.eof": True}
-            )
+            options = {"group.id": "reader", "enable.auto.commit": False, "enable.partition.eof": True}
+            consumer = Consumer(self.config | options | {"isolation.level": "read_committed"})
             numbers = self.admin.list_topics(topic, 30).topics[topic].partitions
             consumer.assign([TopicPartition(topic, number, 0) for number in numbers])
             self._readers[topic] = consumer, [], dict.fromkeys(numbers, 0)
         consumer, records, reached = self._readers[topic]
         # Up to the broker's own word on the end, since a busy machine can be silent for any time.
-        ends, deadline = self.ends(topic, reached, consumer), time.monotonic() + 60
-        while (batch := consumer.consume(1000, 0.05)) or (
-            any(reached[number] < end for number, end in ends.items()) and time.monotonic() < deadline
-        ):
+        ends, deadline = self.ends(topic, reached), time.monotonic() + 60
+
+        def is_behind():
+            places = consumer.position([TopicPartition(topic, number) for number in ends]) if ends else []
+            return any(max(each.offset, reached[each.partition]) < ends[each.partition] for each in places)
+
+        while (batch := consumer.consume(1000, 0.02)) or (is_behind() and time.monotonic() < deadline):
             for record in batch:
                 if not record.error():
                     records.append(record)
@@ -204,12 +207,11 @@ class Job:
                     reached[record.partition()] = record.offset()
         return records
 
-    @staticmethod
-    def ends(topic, numbers, consumer):
+    def ends(self, topic, numbers):
         """The last stable offsets, or none while the broker is down."""
         try:
             return {
-                each: consumer.get_watermark_offsets(TopicPartition(topic, each), 5)[1] for each in numbers
+                each: self._asker.get_watermark_offsets(TopicPartition(topic, each), 5)[1] for each in numbers
             }
         except KafkaException:
             return {}
@@ -217,7 +219,7 @@ class Job:
     def has_committed_its_input(self):
         consumer = Consumer(self.config | {"group.id": self.name, "enable.auto.commit": False})
         try:
-            ends = self.ends(self.input, range(self.partitions), consumer)
+            ends = self.ends(self.input, range(self.partitions))
             committed = consumer.committed(
                 [TopicPartition(self.input, each) for each in range(self.partitions)], 30
             )
@@ -253,4 +255,5 @@ class Job:
             logging.getLogger(__name__).warning("a daemon's log ends:\n%s", daemon.log[-2500:])
         for consumer, *_ in self._readers.values():
             consumer.close()
+        self._asker.close()
         assert not any("Traceback" in daemon.log for daemon in self.daemons)

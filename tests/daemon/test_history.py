@@ -41,7 +41,7 @@ def rounds_in(records):
 
 
 def run_to_the_end(job, *options):
-    daemon = job.start(*options, "--every-round")
+    daemon = job.start(*options, "--every-round", "--stop-timeout", "100s")  # Time for the last commit.
     daemon.wait_for_log("now running")
     wait_for(
         lambda: daemon.metric("fuimd_windows") and not daemon.metric("fuimd_consumer_lag_messages"), "the end"
@@ -78,9 +78,10 @@ def test_no_change_of_settings_and_no_new_input_costs_a_sale(new_job, replay, cl
     )
     for change in changes:
         options, published = [*FORTNIGHT, *(change if change != "recreated" else [])], len(job.rounds())
-        job.recreate_input() if change == "recreated" else change == [
-            "--reread"
-        ] or job.delete_consumed_input()
+        if change == "recreated":
+            job.recreate_input()
+        elif change != ["--reread"]:
+            job.delete_consumed_input()
         job.send(stream[sent : (sent := sent + 3 * A_DAY)])
         run_to_the_end(job, *options)
         found = unnumbered(job.rounds()[published:])

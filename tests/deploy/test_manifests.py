@@ -15,7 +15,7 @@ import yaml
 
 import fuimd
 from deploy.grafana import build_dashboard
-from fuimd.cli.main import make_parser
+from fuimd.cli.main import _DEFAULTS, make_parser
 from fuimd.daemon.job_topics import Topics
 from fuimd.engine.window_rules import WindowRules
 from fuimd.settings.schema import SPECS
@@ -35,7 +35,7 @@ def settings_of(arguments, environment, config=None):
     parsed = make_parser().parse_args(arguments)
     assert all(name.removeprefix("FUIMD_").lower() in SPECS for name in IMAGE_VARIABLES | environment)
     flags = {name: value for name, value in vars(parsed).items() if name in SPECS}
-    settings = load_settings(flags, IMAGE_VARIABLES | environment, config, parsed.defaults)
+    settings = load_settings(flags, IMAGE_VARIABLES | environment, config, _DEFAULTS.get(parsed.command))
     WindowRules.of(settings), Topics.of(settings)
     return settings
 

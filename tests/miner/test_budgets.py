@@ -2,13 +2,14 @@ import random
 import signal
 import subprocess
 import sys
-import time
 
+import psutil
 import pytest
 
 import fuimd
 from fuimd.miner import best, searcher
 from tests import naive
+from tests.daemon.harness import wait_for
 from tests.samples import basket, rows, shop, write_lines
 
 
@@ -94,7 +95,8 @@ def test_ctrl_c_stops_a_search_that_would_not_end(tmp_path, threads):
     path = write_lines(tmp_path / "large.jsonl", [basket(*map(str, range(300)))] * 3)
     command = [sys.executable, "-m", "fuimd", "mine", path, "--max-length", "9", "--threads", threads]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        time.sleep(4)
+        child = psutil.Process(process.pid)
+        wait_for(lambda: child.cpu_times().user > 2, "the search to be under way")
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
         assert process.stderr.read().endswith("error: interrupted\n")
