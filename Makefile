@@ -9,11 +9,14 @@ demo: .venv/demo.installed
 	@$(BIN)/python -m deploy.demo $(ARGS)
 
 # The tests start hundreds of processes, which would each compile the source where Python writes no cache.
+# Each worker would compile the kernels too. There are more workers than cores, since most wait on a broker.
 test: .venv/dev.installed
 	@$(BIN)/python -m compileall -q fuimd
-	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	@$(BIN)/python -c "from fuimd.engine.warm import warm_up_engine; warm_up_engine()"
+	$(BIN)/python -m pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: .venv/dev.installed
+	@$(BIN)/python -m compileall -q fuimd
 	$(BIN)/python -m pytest -n 2 --quick $(ARGS)
 
 simulate: .venv/dev.installed

@@ -11,15 +11,19 @@ from deploy.kafka.broker import Broker, missing_tools
 from fuimd.cli.main import run_command
 from fuimd.engine.warm import warm_up_engine
 from tests.daemon.harness import Job
-from tests.samples import unavailable, write_lines
+from tests.samples import program, unavailable, write_lines
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 # A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+SERVERS = {"make_broker", "registry", "page", "promtool", "prometheus", "alertmanager", "realm", "client"}
+"""The fixtures that need another program, or a Dask cluster. The quick tier does without them."""
+
 
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out tests that need a server or are slow")
     parser.addoption("--long", action="store_true", help="run the chaos and fuzz tests at full length")
 
 
@@ -28,10 +32,21 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes | bytearray) else None
 
 
-def pytest_collection_modifyitems(items):
-    """Files that wait on a broker go first, so that the run does not end with one worker alone."""
-    slow = {item.path for item in items if "make_broker" in item.fixturenames}
-    items.sort(key=lambda item: (item.path.name != "test_chaos.py", item.path not in slow))
+def is_quick(item):
+    parameters = item.callspec.params if hasattr(item, "callspec") else ()
+    return SERVERS.isdisjoint({*item.fixturenames} - {*parameters}) and not item.get_closest_marker("slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Long files go first, so that the run does not end with one worker alone."""
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
+    waiting = {item.path for item in items if "make_broker" in item.fixturenames}
+    slow = {item.path for item in items if not is_quick(item)}
+    items.sort(
+        key=lambda item: (item.path.name != "test_chaos.py", item.path not in waiting, item.path not in slow)
+    )
 
 
 @pytest.fixture(scope="session")
@@ -75,6 +90,11 @@ def replay(cli, tmp_path):
         return cli("replay", path, *options, "--format", "json").records()
 
     return run
+
+
+@pytest.fixture
+def promtool():
+    return program("promtool")
 
 
 @pytest.fixture(scope="session")

@@ -79,6 +79,11 @@ def encoded(message):
     return message if message is None or isinstance(message, bytes) else json.dumps(message).encode()
 
 
+def first_few_quick(cases, count):
+    """Parameters, of which the quick tier takes only so many."""
+    return [pytest.param(each, marks=[pytest.mark.slow] * (n >= count)) for n, each in enumerate(cases)]
+
+
 def unavailable(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 

@@ -70,6 +70,7 @@ def validate(record):
     jsonschema.validate(record, schema | {"additionalProperties": False})
 
 
+@pytest.mark.slow
 @each_page
 def test_console_examples_print_what_they_show(page, tmp_path):
     assert with_real_output(page, tmp_path) == page.read_text()

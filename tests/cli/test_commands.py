@@ -161,6 +161,7 @@ def test_mistakes_get_a_clear_error(cli, arguments, code, said):
     assert "hunter2" not in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through_kafka", [False, True])
 def test_the_demo_finds_thanksgiving(request, through_kafka):
     route = (

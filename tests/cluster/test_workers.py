@@ -118,6 +118,7 @@ def test_a_search_that_is_cancelled_frees_its_worker(client):
     wait_for(lambda: not busy(), "the worker to be idle")
 
 
+@pytest.mark.slow
 def test_a_stream_starts_without_its_scheduler_uses_it_once_it_is_up_and_outlives_it(
     monkeypatch, small_segments, caplog
 ):

@@ -7,7 +7,6 @@ import pytest
 import yaml
 
 from deploy.grafana import build_dashboard
-from tests.samples import program
 
 NINE_YEARS = 9 * 365 * 86400
 # One round of under two seconds, in the third minute.
@@ -48,7 +47,7 @@ def lag(seconds):
         ("Memory", PODS, "5m", 5),
     ],
 )
-def test_what_a_panel_shows(tmp_path, title, series, time, value):
+def test_what_a_panel_shows(promtool, tmp_path, title, series, time, value):
     query = dashboard_queries("j", "2m")[title][0]
     expected = [] if value is None else [{"labels": "{}", "value": value}]
     case = {
@@ -57,6 +56,6 @@ def test_what_a_panel_shows(tmp_path, title, series, time, value):
         "promql_expr_test": [{"expr": f"sum({query})", "eval_time": time, "exp_samples": expected}],
     }
     (tmp_path / "case.yml").write_text(yaml.safe_dump({"tests": [case]}))
-    command = [program("promtool"), "test", "rules", tmp_path / "case.yml"]
+    command = [promtool, "test", "rules", tmp_path / "case.yml"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -79,6 +79,7 @@ def test_the_rules_know_the_pods_by_their_label():
     assert f'up{{app="{labels["app"]}"}}' in (DEPLOY / "prometheus/rules.yml").read_text()
 
 
+@pytest.mark.slow
 def test_docker_compose_accepts_the_file(tmp_path):
     """CI has Debian 12's, which is version 1.29. Checking a file needs no Docker daemon."""
     command = [program("docker-compose"), "-f", DEPLOY / "compose.yaml", "config", "--quiet"]
@@ -98,10 +99,10 @@ def test_the_dashboard_is_what_grafanas_sdk_builds():
     assert [each["title"] for each in panels if each["type"] == "row"] == ["Business", "Operations"]
 
 
-def test_promtool_accepts_the_configuration_and_passes_the_rule_tests():
+def test_promtool_accepts_the_configuration_and_passes_the_rule_tests(promtool):
     for arguments in (["check", "config", "prometheus.yml"], ["test", "rules", "rules_test.yml"]):
         done = subprocess.run(
-            [program("promtool"), *arguments], cwd=DEPLOY / "prometheus", capture_output=True, text=True
+            [promtool, *arguments], cwd=DEPLOY / "prometheus", capture_output=True, text=True
         )
         assert done.returncode == 0, done.stdout + done.stderr
     alerts = re.findall(r"- alert: (\w+)", (DEPLOY / "prometheus/rules.yml").read_text())
@@ -110,6 +111,7 @@ def test_promtool_accepts_the_configuration_and_passes_the_rule_tests():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writable", [True, False])
 def test_the_images_entrypoint_with_nowhere_to_write_but_tmp_or_not_even_that(writable):
     """A file in place of each folder stands in for a read-only file system, which root would ignore."""

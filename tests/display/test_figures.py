@@ -75,6 +75,7 @@ def assert_output(till, output, asked=None, *, in_units=False):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sales", "asked", "said", "first_partners"),
     [

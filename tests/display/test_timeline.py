@@ -130,6 +130,7 @@ def on_a_terminal(*arguments):
     return output.decode()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_the_alerts_and_a_summary_and_a_pipe_every_round(cli, tmp_path):
     path = write_lines(tmp_path / "sales.jsonl", promotion())
     shown, piped = on_a_terminal("replay", path, *DAILY), cli("replay", path, *DAILY).out

@@ -9,7 +9,7 @@ import pytest
 from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import HOUR, MINUTE, iso_time
 from tests.engine.rig import Rig, at, sale
-from tests.samples import basket
+from tests.samples import basket, first_few_quick
 
 START = at("10:00")
 OPTIONS = {"membership": "crisp", "max_length": 1, "idle_timeout": "off"}
@@ -54,7 +54,7 @@ def mined(rounds):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first_few_quick(range(24), 2))
 def test_a_time_window_and_its_baseline(seed):
     chance, stores, partitions = random.Random(seed), 1 + seed % 3, 1 + seed // 12
     grouping = {"group_by": "store"} if seed % 4 > 1 else {}
@@ -99,7 +99,7 @@ def test_a_time_window_and_its_baseline(seed):
     assert {reason for *_, reason in rig.letters} <= {"late"}
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first_few_quick(range(16), 2))
 def test_a_count_window_keeps_each_sales_place(seed):
     chance, stores = random.Random(seed), 1 + seed % 3
     grouping = {"group_by": "store"} if seed % 4 > 1 else {}

@@ -89,6 +89,7 @@ def test_a_path_that_outgrows_its_memory_stops_the_search(monkeypatch):
     assert result.incomplete_reason == "memory_limit"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", ["1", "3"])
 def test_ctrl_c_stops_a_search_that_would_not_end(tmp_path, threads):
     fuimd.mine([basket("a")])  # Fills the compiler's cache.

@@ -46,6 +46,7 @@ def drifting(chance, number, amounts):
     return {"items": lines}
 
 
+@pytest.mark.slow
 def test_every_round_equals_a_full_search(always_try):
     short = total = 0
     for seed in range(36):

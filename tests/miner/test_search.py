@@ -66,6 +66,7 @@ def test_a_tie_with_the_threshold_is_in(baskets, membership, pick):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_kernels_also_hold_as_plain_python_and_with_checked_indexes(switch, tmp_path):
     chosen = "equals_the_oracle" + (" or thread_count" if switch == "NUMBA_BOUNDSCHECK" else "")

@@ -9,15 +9,16 @@ from fuimd.engine.stages.merge import PartitionBuffer
 from fuimd.engine.stages.revisions import Revisions
 from fuimd.engine.stages.watermark import Watermark
 from fuimd.engine.stages.windows import KeyedWindows
+from tests.samples import first_few_quick
 from tests.simulation.cases import draw
 from tests.simulation.search import failure, fault_in, shrunk, story
 
 SEEDS = 300
 
 
-@pytest.mark.parametrize("first", range(0, SEEDS, 50))
+@pytest.mark.parametrize("first", first_few_quick(range(0, SEEDS, 25), 1))
 def test_the_laws_hold(first):
-    for seed in range(first, first + 50):
+    for seed in range(first, first + 25):
         if fault_in(draw(seed)):
             pytest.fail(failure(seed), pytrace=False)
 
@@ -59,6 +60,7 @@ PLANTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", PLANTED.values(), ids=PLANTED)
 def test_it_finds_a_planted_fault(monkeypatch, fault):
     monkeypatch.setattr(*fault)

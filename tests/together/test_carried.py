@@ -56,6 +56,7 @@ def drifting(seed):
     return stream
 
 
+@pytest.mark.slow
 def test_every_round_equals_the_full_search():
     short, lengths = [], set()
     for seed in range(SEEDS):

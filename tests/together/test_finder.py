@@ -89,6 +89,7 @@ def test_equals_the_oracle(small_steps, monkeypatch):
     assert {2, 3} <= set(lengths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_kernels_also_hold_as_plain_python_and_with_checked_indexes(switch, tmp_path):
     environment = os.environ | {switch: "1", "NUMBA_CACHE_DIR": str(tmp_path)}

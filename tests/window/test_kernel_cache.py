@@ -43,6 +43,7 @@ def start(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_another_file_is_noticed(start, tmp_path):
     assert "compiling" in start()[1]
     assert start() == (1_000_000, "")
@@ -51,6 +52,7 @@ def test_an_upgrade_of_another_file_is_noticed(start, tmp_path):
     assert start()[0] == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_file_that_a_power_cut_emptied_is_replaced(start, tmp_path, suffix):
     start()
@@ -60,6 +62,7 @@ def test_a_file_that_a_power_cut_emptied_is_replaced(start, tmp_path, suffix):
     assert start() == (1_000_000, "")
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_cache(start):
     value, said = start("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))")
     assert value == 1_000_000

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 
 from fuimd.model import membership
@@ -31,6 +32,7 @@ def test_over_several_segments():
     assert len(check(shop(4500, products=30), max_length=2).segments) == 2
 
 
+@pytest.mark.slow
 def test_a_segment_with_more_distinct_amounts_than_fit_sixteen_bits():
     messages = [basket(*(f"p{item}" for item in range(17))) for _ in range(4000)]
     for number, line in enumerate(line for each in messages for line in each["items"]):
