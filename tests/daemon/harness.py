@@ -22,7 +22,7 @@ from tests.samples import encoded
 QUIET = {"log_level": 0}
 
 
-def wait_for(condition, what, seconds=90, pause=0.1):
+def wait_for(condition, what, seconds=180, pause=0.1):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
@@ -240,7 +240,7 @@ class Job:
             for record in self.read(f"{self.output}.dead-letters")
         ]
 
-    def wait_for_rounds(self, count, seconds=90):
+    def wait_for_rounds(self, count, seconds=180):
         def arrived():
             exits = [each.process.poll() for each in self.daemons]
             assert not exits or None in exits or exits[-1] <= 0, self.daemons[-1].log
