@@ -95,7 +95,8 @@ class Comparison(ABC):
         return None
 
     def items(self, bundle: Members) -> frozenset[int]:
-        return frozenset(member // self.snapshot.shapes.width for member in bundle)
+        width = self.snapshot.shapes.width
+        return frozenset([member // width for member in bundle])
 
 
 class WholeWindow(Comparison):
@@ -147,6 +148,7 @@ def fold(comparison: Comparison, risen: list[Members], known: list[Members]) -> 
     cores = [bundle for bundle in risen if not comparison.has_passenger(bundle)]
     cores = [core for core in cores if not any(core < other for other in cores)]
     surprise = {core: rise.surprise for core, rise in zip(cores, comparison.rises(cores), strict=True)}
+    comparison.rises([core | cause for core in cores for cause in known])
     new: dict[Members, list[Members]] = {}
     for core in sorted(cores, key=lambda core: -surprise[core]):
         if comparison.cause_of(core, [*known, *new], may_stand_alone=True) is None:

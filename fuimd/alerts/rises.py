@@ -1,7 +1,7 @@
 """The bundles that have risen, in the whole window or in a part of it, folded into their causes."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from math import fsum, log, sqrt
 from typing import NamedTuple
 
@@ -59,10 +59,14 @@ class Rises:
         whole = self._review.comparison
         new = _fold(whole, self._risen(self._itemsets), self._risen(self._together), known)
 
+        @cache
+        def told(stores: Columns, new_causes: int) -> frozenset[int]:
+            causes = (each for each in (*known, *new[:new_causes]) if each.reaches(stores))
+            return frozenset().union(*(whole.items(each.members) for each in causes))
+
         def is_untold(members: Members, stores: Columns) -> bool:
             """A part of the window is too little to tell apart two causes that share an item."""
-            told = (each.members for each in (*known, *new) if each.reaches(stores))
-            return all(whole.items(members).isdisjoint(whole.items(each)) for each in told)
+            return whole.items(members).isdisjoint(told(stores, len(new)))
 
         nowhere = (-1,)
         signals = self._signals(
@@ -171,6 +175,8 @@ class Rises:
     def _compared(self, itemsets: Itemsets) -> dict[Members, Rise]:
         """The best itemsets beside their baseline, as far as they may have risen in any stretch."""
         snapshot, baseline = self._snapshot, self._review.comparison.baseline_baskets
+        if not itemsets:
+            return {}
         labels = np.array([snapshot.find(each.item, each.region) or 0 for each in itemsets.labels], np.int64)
         starts, now = itemsets.starts[: MAX_CANDIDATES + 1], itemsets.baskets[:MAX_CANDIDATES]
         members = labels[itemsets.codes[: starts[-1]]]

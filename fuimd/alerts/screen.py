@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fuimd.alerts.causes import Members
 from fuimd.alerts.stretches import Stretch
 from fuimd.alerts.till import Till
+from fuimd.window.compiled import helper, kernel
 from fuimd.window.tally import Wanted
 
 Rows = NDArray[np.int64]
@@ -100,7 +101,7 @@ class Screen:
         return self._till.snapshot.names[item], region
 
     def _suspects(self, rows: Rows, scores: _Scores) -> list[Suspect]:
-        cells = np.argwhere(scores.changed >= max(self._bar - _SLACK, 1e-9)).tolist()
+        stretches, found = (scores.changed >= max(self._bar - _SLACK, 1e-9)).nonzero()
         return [
             Suspect(
                 frozenset(rows[row].tolist()) - {-1},
@@ -108,50 +109,15 @@ class Screen:
                 scores.changed.item(which, row),
                 scores.extra.item(which, row),
             )
-            for which, row in cells
+            for which, row in zip(stretches.tolist(), found.tolist(), strict=True)
         ]
 
     def _scores(self, rows: Rows) -> _Scores:
         scores = _Scores(*np.zeros((3, len(self._stretches), len(rows))))
         for chosen, columns in self._worth_counting(rows) if len(rows) else ():
             counts = self._till.count(_wanted(rows[chosen]), self._groups, columns, self._width)
-            for kept, new in zip(scores, self._weigh(counts[0::2], counts[1::2]), strict=True):
-                kept[:, chosen] = np.maximum(kept[:, chosen], new)
+            _weigh(counts, chosen, float(self._growth), self._least / _POOLED_STORES, scores)
         return scores
-
-    def _weigh(self, now: NDArray[np.int32], before: NDArray[np.int32]) -> _Scores:
-        """Counts are by stretch, bundle and store. The last row is all baskets, the last column the rest."""
-        changed, moved, extra = np.zeros((3, len(now), now.shape[1] - 1))
-        chain = now.sum(axis=2, keepdims=True), before.sum(axis=2, keepdims=True)
-        cells, moved_by, count, usual = self._evidence(*chain, 1.0)
-        moved[cells], extra[cells] = moved_by, count - usual
-        changed[cells] = moved_by * ((count >= self._growth * usual) == (self._growth > 1))
-        if now.shape[2] > 1:
-            (which, row), own, count, usual = self._evidence(now[:, :, :-1], before[:, :, :-1], self._growth)
-            order = np.lexsort((-own, places := which * changed.shape[1] + row))
-            best = order[np.arange(len(order)) - places.searchsorted(places) < _POOLED_STORES]
-            pooled, more = (
-                np.bincount(places[best], each[best], changed.size) for each in (own, count - usual)
-            )
-            # Picking stores has a price, which takes up the slack.
-            pooled = pooled.reshape(changed.shape) - _SLACK
-            changed, extra = (
-                np.maximum(changed, pooled),
-                np.where(pooled > moved, more.reshape(extra.shape), extra),
-            )
-        return _Scores(changed, np.maximum(moved, changed), extra)
-
-    def _evidence(self, now: NDArray[Any], before: NDArray[Any], growth: float) -> tuple[Any, ...]:
-        """For the cells that have moved by `growth`: stretch and row, half of G, count and usual count."""
-        shown = now if self._growth > 1 else before
-        which, row, store = np.nonzero(shown[:, :-1] >= self._least / _POOLED_STORES)
-        a, b, a_all, b_all = (each[which, rows, store] * 1.0 for rows in (row, -1) for each in (now, before))
-        usual = b * a_all / np.maximum(b_all, 1)
-        kept = np.flatnonzero((a >= growth * usual) & (b_all > 0) if self._growth > 1 else a < growth * usual)
-        every = a_all + b_all
-        terms = np.array([a, b, a_all - a, b_all - b, every, a_all, b_all, a + b, every - a - b])[:, kept]
-        terms *= np.log(np.maximum(terms, 1))
-        return (which[kept], row[kept]), terms[:5].sum(axis=0) - terms[5:].sum(axis=0), a[kept], usual[kept]
 
     def _worth_counting(self, rows: Rows) -> Iterator[tuple[NDArray[np.intp], NDArray[np.int32]]]:
         """Groups of the rows, each with the columns to count it in. A first, short pass leaves most out."""
@@ -165,20 +131,83 @@ class Screen:
             peaks.append(counts[:, :-1].max(axis=1, initial=0))
             stores |= counts[:, :-1].max(axis=0) >= least / 2
         common = np.flatnonzero(np.concatenate(totals) >= least)
-        columns = _only(columns, stores)
+        columns = columns if stores.all() else _only(columns, stores)
         cells = len(self._groups) * (int(columns.max()) + 1)
         if len(common) * cells > _CELLS_IN_ONE_PASS:
-            yield common, np.zeros_like(columns)
-            peak = np.concatenate(peaks)[common]
-            common = common[_highest(peak * (peak >= least / 2), _MAX_CELLS // cells)]
+            peak, by_store = np.concatenate(peaks)[common], np.zeros(len(common), np.bool_)
+            by_store[_highest(peak * (peak >= least / 2), _MAX_CELLS // cells)] = True
+            yield common[~by_store], np.zeros_like(columns)
+            common = common[by_store]
         if len(common):
             yield common, columns
 
     @cached_property
     def _busy_stores(self) -> NDArray[np.int32]:
         """Columns for the stores with enough baskets to show anything, and a last one for the rest."""
+        if len(self._till.stores) < 2:
+            return np.zeros_like(self._till.columns)
         trade = self._till.trade(self._stretches[-1])[0, :-1]
         return _only(self._till.columns, (trade >= self._least) & (np.count_nonzero(trade) > 1))
+
+
+@kernel
+def _weigh(
+    counts: NDArray[np.int32], rows: NDArray[np.intp], growth: float, least: float, scores: _Scores
+) -> None:
+    """Score some `rows`. Counts are as `count_in_ranges` gives them, for each stretch and then its past."""
+    for which in range(len(counts) // 2):
+        now, before = counts[2 * which], counts[2 * which + 1]
+        all_now, all_before = _total(now[-1]), _total(before[-1])
+        for place in range(len(rows)):
+            count = _total(now[place])
+            moved, extra = _evidence(
+                count, _total(before[place]), all_now, all_before, growth > 1, 1.0, least
+            )
+            changed = moved * ((count >= growth * (count - extra)) == (growth > 1))
+            first = second = third = (0.0, 0.0)  # The stores with the most evidence, and their extra baskets.
+            for store in range(now.shape[1] - 1):
+                own = now[place, store], before[place, store], now[-1, store], before[-1, store]
+                found = _evidence(*own, growth > 1, growth, least)
+                if found[0] > first[0]:
+                    first, second, third = found, first, second
+                elif found[0] > second[0]:
+                    second, third = found, second
+                elif found[0] > third[0]:
+                    third = found
+            pooled = first[0] + second[0] + third[0] - _SLACK  # Picking stores has a price.
+            cell = which, rows[place]
+            scores.changed[cell], scores.moved[cell] = max(changed, pooled), max(moved, pooled)
+            scores.extra[cell] = max(extra, (first[1] + second[1] + third[1]) * (pooled > moved))
+
+
+@helper
+def _evidence(
+    now: int, before: int, all_now: int, all_before: int, is_rise: bool, growth: float, least: float
+) -> tuple[float, float]:
+    """Half of the G statistic, and the extra baskets. Both are 0 unless the share has moved by `growth`."""
+    if (now if is_rise else before) < least or not all_before:
+        return 0.0, 0.0
+    usual, every = before * float(all_now) / all_before, all_now + all_before
+    if (now >= growth * usual) != is_rise:
+        return 0.0, 0.0
+    cells = _n_log_n(now) + _n_log_n(before) + _n_log_n(all_now - now) + _n_log_n(all_before - before)
+    margins = (
+        _n_log_n(all_now) + _n_log_n(all_before) + _n_log_n(now + before) + _n_log_n(every - now - before)
+    )
+    return max(cells + _n_log_n(every) - margins, 0.0), now - usual
+
+
+@helper
+def _n_log_n(count: int) -> float:
+    return float(count * np.log(max(count, 1.0)))
+
+
+@helper
+def _total(counts: NDArray[np.int32]) -> int:
+    total = 0
+    for count in counts:
+        total += count
+    return total
 
 
 def _rows(bundles: Sequence[Members]) -> Rows:
@@ -187,7 +216,8 @@ def _rows(bundles: Sequence[Members]) -> Rows:
 
 
 def _wanted(rows: Rows) -> Wanted:
-    return Wanted.of(rows[rows >= 0], np.count_nonzero(rows >= 0, axis=1))
+    is_member = rows >= 0
+    return Wanted.of(rows[is_member], is_member.sum(axis=1))
 
 
 def _highest(values: NDArray[Any], count: int) -> NDArray[np.intp]:

@@ -7,8 +7,8 @@ the multi-window alerts in Google's SRE Workbook.
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from fuimd.window.range_counts import Range
 from fuimd.window.snapshot import Snapshot
+from fuimd.window.tally import Range
 
 _FAR = 1 << 62
 _LOOKS_PER_STRETCH = 8

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import compress, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from fuimd.alerts.stores import ByStore, Columns
 from fuimd.alerts.stretches import Stretch
 from fuimd.model.result import FuzzyItem
+from fuimd.window.compiled import kernel, span
 from fuimd.window.homes import by_home
-from fuimd.window.range_counts import Range, count_in_ranges
-from fuimd.window.running_totals import changes
-from fuimd.window.segment import Segment
+from fuimd.window.segment import Entries, Segment
+from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
-from fuimd.window.tally import Wanted
+from fuimd.window.tally import Range, Wanted, count_in_ranges
 
 _BASKET_BITS = 16
 _NO_LINES = (*np.zeros((3, 0), np.int64), np.zeros(0, np.int32), *np.zeros((2, 0)))
@@ -34,15 +34,13 @@ class Sales(NamedTuple):
     amounts: NDArray[np.float64]
     """It has a column for each item, as `quantities` has."""
 
-    def take(self, rows: NDArray[Any] | slice) -> "Sales":
-        return Sales._make(column[rows] for column in self)
+    def take(self, rows: NDArray[np.intp]) -> "Sales":
+        return Sales._make([column.take(rows, axis=0) for column in list[Any](self)])
 
     def within(self, ranges: Sequence[Range], stores: Columns = ()) -> "Sales":
-        rows = np.concatenate([self.rows_in(each) for each in ranges])
-        return self.take(rows[np.isin(self.store[rows], stores)] if stores else rows)
-
-    def rows_in(self, positions: Range) -> NDArray[np.intp]:
-        return np.flatnonzero((positions[0] <= self.position) & (self.position < positions[1]))
+        rows = np.empty(len(self.position) * len(ranges) + 1, np.intp)
+        rows = rows[: _rows_in(self.position, np.array(ranges), rows)]
+        return self.take(rows[np.isin(self.store[rows], stores, kind="table")] if stores else rows)
 
 
 class Lines:
@@ -59,17 +57,14 @@ class Lines:
     def follow(self, segments: Sequence[Segment], items: set[int], width: int) -> None:
         """Hold these items' lines in these segments, and no others."""
         came, went = changes(list(self._numbers), segments)
-        gone = [self._numbers.pop(each) for each in went]
+        gone = np.array([*sorted(map(self._numbers.pop, went)), 1 << 62])
         self._numbers.update(zip(came, self._count, strict=False))
-        known = sorted(items & self.by_item.keys())
-        more = self._read(came, known, width)
-        for item in known:
-            old = self.by_item[item]
-            kept = old.take(np.isin(old.basket >> _BASKET_BITS, gone, invert=True)) if gone else old
-            more[item] = Sales._make(
-                map(np.concatenate, zip(list[Any](kept), list[Any](more[item]), strict=True))
-            )
-        self.by_item = more | self._read(list(self._numbers), sorted(items - more.keys()), width)
+        held = {item: self.by_item[item] for item in sorted(items & self.by_item.keys())}
+        for item, new in self._read(came, list(held), width).items() if came or went else ():
+            is_kept = gone[gone.searchsorted(numbers := held[item].basket >> _BASKET_BITS)] != numbers
+            kept = held[item].take(is_kept.nonzero()[0])
+            held[item] = Sales._make(map(np.concatenate, zip(list[Any](kept), list[Any](new), strict=True)))
+        self.by_item = held | self._read(list(self._numbers), sorted(items - held.keys()), width)
 
     def _read(self, segments: list[Segment], items: list[int], width: int) -> dict[int, Sales]:
         if not items:
@@ -78,12 +73,13 @@ class Lines:
             home.submit(_lines_here, group, [self._numbers[each] for each in group], np.array(items), width)
             for home, group in by_home(segments).items()
         ]
-        pieces = [_NO_LINES, *(piece for task in tasks for piece in task.result())]
+        pieces = [_NO_LINES, *(task.result() for task in tasks)]
         owners, basket, position, store, quantity, amount = map(np.concatenate, zip(*pieces, strict=True))
         order = np.lexsort((basket, owners))
         lines = Sales(basket, position, store, quantity[:, None], amount[:, None]).take(order)
         edges = np.searchsorted(owners[order], range(len(items) + 1)).tolist()
-        return dict(zip(items, map(lines.take, map(slice, edges, edges[1:])), strict=True))
+        own = (Sales._make([column[each] for column in lines]) for each in map(slice, edges, edges[1:]))
+        return dict(zip(items, own, strict=True))
 
 
 class Till:
@@ -95,6 +91,8 @@ class Till:
         self._segments = snapshot.baseline + snapshot.segments
         self._expected: set[int] = set()
         self._read: set[int] = set()
+        self._sales: dict[tuple[int, ...], Sales] = {}
+        self._touched: dict[tuple[Range, ...], list[Segment]] = {}
         self._trade: dict[Stretch, NDArray[np.int64]] = {}
 
     @cached_property
@@ -111,19 +109,18 @@ class Till:
     def columns_of(self, names: Sequence[str]) -> Columns:
         return tuple(bisect_left(self.stores, name) for name in names)
 
-    def id_of(self, item: FuzzyItem) -> int:
-        """The item's id whatever the region, or -1 if the snapshot does not know it."""
-        shapes = self.snapshot.shapes
-        found = self.snapshot.find(item.item, shapes.membership.regions_of(item.item)[0].name)
-        return -1 if found is None else found // shapes.width
-
     def expect(self, items: Iterable[FuzzyItem]) -> None:
         """Have the next pass over the segments fetch these items' lines too."""
-        self._expected.update(map(self.id_of, items))
+        self._expected.update(self.snapshot.id_of(each.item) for each in items)
 
     def sales(self, items: Sequence[FuzzyItem]) -> Sales:
         """The baskets that hold all the items, in any quantities."""
-        ids = list(map(self.id_of, items))
+        ids = tuple(self.snapshot.id_of(each.item) for each in items)
+        if ids not in self._sales:
+            self._sales[ids] = self._joint_sales(ids)
+        return self._sales[ids]
+
+    def _joint_sales(self, ids: tuple[int, ...]) -> Sales:
         if not self._read.issuperset(ids):
             self._read |= {*self._expected, *ids}
             self._lines.follow(self._segments, self._read, self.snapshot.shapes.width)
@@ -143,13 +140,13 @@ class Till:
         for item, quantity in zip(items, sales.quantities.T, strict=True):
             names = [each.name for each in shapes.membership.regions_of(item.item)]
             if item.region not in names:  # The membership has changed since its alert opened.
-                return sales.take(slice(0))
+                return sales.take(np.zeros(0, np.intp))
             shape = shapes.points[shapes.of_item.get(item.item, 0)]
             start, full_from, full_to, end = shape[names.index(item.region)]
             inside &= ((quantity > start) | (quantity >= full_from)) & (
                 (quantity < end) | (quantity <= full_to)
             )
-        return sales if inside.all() else sales.take(inside)
+        return sales if inside.all() else sales.take(inside.nonzero()[0])
 
     def count(
         self,
@@ -159,61 +156,102 @@ class Till:
         width: int = 1,
     ) -> NDArray[np.int32]:
         """As `count_in_ranges`, over the segments that the ranges touch."""
-        least, greatest = self._spans[:, :, None]
-        starts, ends = np.array([each for group in groups for each in group]).T
-        touched = np.flatnonzero(((least < ends) & (starts <= greatest)).any(axis=1)).tolist()
-        return count_in_ranges([self._segments[each] for each in touched], wanted, groups, columns, width)
+        return count_in_ranges(self._touching(sum(groups, ())), wanted, groups, columns, width)
 
     def trade(self, stretch: Stretch) -> NDArray[np.int64]:
         """All baskets by store: a row for the stretch, and then one for each earlier week."""
         if stretch not in self._trade:
-            stores = (self.baskets_in(*each)[1] for each in (stretch.now, *stretch.earlier))
-            self._trade[stretch] = np.array(
-                [np.bincount(each, minlength=len(self.stores) + 1) for each in stores]
-            )
+            ranges = stretch.now, *stretch.earlier
+            bounds, counts = np.array(ranges), np.zeros((len(ranges), len(self.stores) + 1), np.int64)
+            for each in self._touching(ranges):
+                _count_by_store(each.baskets.position, each.baskets.store, self.columns, bounds, counts)
+            self._trade[stretch] = counts
         return self._trade[stretch]
+
+    def by_store(self, sales: Sales, stretch: Stretch) -> ByStore:
+        own = np.zeros_like(trade := self.trade(stretch))
+        columns = np.arange(trade.shape[1], dtype=np.int32)
+        _count_by_store(sales.position, sales.store, columns, np.array([stretch.now, *stretch.earlier]), own)
+        return ByStore(own, trade)
 
     def has_trade(self, stretch: Stretch) -> bool:
         """Whether it has a basket. A stretch ends with the window, so the latest basket tells."""
-        return bool((self._spans[1] >= stretch.now[0]).any())
+        return any(each.span[1] >= stretch.now[0] for each in reversed(self._segments))
 
     def baskets_in(self, start: int, end: int) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
         """The positions and stores of all baskets in a range."""
-        found, (least, greatest) = [(_NO_LINES[2], _NO_LINES[3])], self._spans
-        for index in np.flatnonzero((least < end) & (start <= greatest)).tolist():
-            position, store = (baskets := self._segments[index].baskets).position, baskets.store
-            is_inside = start <= least[index] and greatest[index] < end
-            rows = slice(None) if is_inside else (start <= position) & (position < end)
-            found.append((position[rows], store[rows]))
-        positions, stores = map(np.concatenate, zip(*found, strict=True))
-        return positions, self.columns.take(stores)
+        found = [(each.baskets.position, each.baskets.store) for each in self._touching(((start, end),))]
+        positions, stores = map(np.concatenate, zip(_NO_LINES[2:4], *found, strict=True))
+        is_inside = (start <= positions) & (positions < end)
+        return positions[is_inside], self.columns.take(stores[is_inside])
+
+    def _touching(self, ranges: tuple[Range, ...]) -> list[Segment]:
+        if ranges not in self._touched:
+            (least, greatest), (starts, ends) = self._spans, np.array(ranges).T
+            touched = ((least < ends) & (starts <= greatest)).any(axis=1).tolist()
+            self._touched[ranges] = list(compress(self._segments, touched))
+        return self._touched[ranges]
 
     @cached_property
     def _spans(self) -> NDArray[np.int64]:
-        return np.array([each.span for each in self._segments], np.int64).reshape(-1, 2).T
-
-    def by_store(self, sales: Sales, stretch: Stretch) -> ByStore:
-        trade, ranges = self.trade(stretch), (stretch.now, *stretch.earlier)
-        own = [np.bincount(sales.store[sales.rows_in(each)], minlength=trade.shape[1]) for each in ranges]
-        return ByStore(own[0], trade[0], np.array(own[1:]), trade[1:])
+        return np.array([each.span for each in self._segments], np.int64).reshape(-1, 2).T[:, :, None]
 
 
 def _lines_here(
     segments: Sequence[Segment], numbers: list[int], items: NDArray[np.int64], width: int
-) -> list[tuple[NDArray[Any], ...]]:
-    """For each segment, the lines of the items, whose ids rise: their item's index, and then as `Sales`."""
-    bounds = np.stack([items * width, (items + 1) * width]).astype(np.int32)
-    found: list[tuple[NDArray[Any], ...]] = []
-    for each, number in zip(segments, numbers, strict=True):
-        starts, ends = each.starts[each.fuzzy_items.searchsorted(bounds)]
-        lengths, entries = ends - starts, each.entries
-        if size := int(lengths.sum()):
-            chosen = (ends - lengths.cumsum()).repeat(lengths) + np.arange(size)
-            values = entries.value.take(chosen)
-            leads = entries.leads.take(values)
-            baskets, values = entries.basket.take(chosen[leads]).astype(np.int64), values[leads]
-            owners = np.arange(len(items)).repeat(lengths)[leads]
-            places = each.baskets.position.take(baskets), each.baskets.store.take(baskets)
-            sold = entries.quantity.take(values), entries.amount.take(values)
-            found.append((owners, baskets | number << _BASKET_BITS, *places, *sold))
-    return found
+) -> tuple[NDArray[Any], ...]:
+    """The lines of the items: for each, its item's index, and then the columns of `Sales`."""
+    firsts = np.stack([items * width, (items + 1) * width]).astype(np.int32)
+    bounds = [each.starts[each.fuzzy_items.searchsorted(firsts)] for each in segments]
+    starts, ends = np.sum(bounds, axis=(0, 2), dtype=np.int64)
+    found, size = tuple(np.empty(ends - starts, each.dtype) for each in _NO_LINES), 0
+    for each, number, own in zip(segments, numbers, bounds, strict=True):
+        size = _list_lines(own, each.entries, each.baskets.position, each.baskets.store, number, size, found)
+    return tuple(column[:size] for column in found)
+
+
+@kernel
+def _list_lines(
+    bounds: NDArray[np.int32],
+    entries: Entries,
+    positions: NDArray[np.int64],
+    stores: NDArray[np.int32],
+    number: int,
+    size: int,
+    found: tuple[NDArray[Any], ...],
+) -> int:
+    """Write one segment's lines from row `size` on, and return the rows in use."""
+    owner, basket, position, store, quantity, amount = found
+    for item in range(bounds.shape[1]):
+        for entry in span(bounds[0, item], bounds[1, item]):
+            holder, value = entries.basket[entry], entries.value[entry]
+            owner[size], basket[size] = item, number << _BASKET_BITS | np.int64(holder)
+            position[size], store[size] = positions[holder], stores[holder]
+            quantity[size], amount[size] = entries.quantity[value], entries.amount[value]
+            size += entries.leads[value]
+    return size
+
+
+@kernel
+def _rows_in(positions: NDArray[np.int64], ranges: NDArray[np.int64], rows: NDArray[np.intp]) -> int:
+    size = 0
+    for which in range(len(ranges)):
+        for row in range(len(positions)):
+            rows[size] = row
+            size += ranges[which, 0] <= positions[row] < ranges[which, 1]
+    return size
+
+
+@kernel
+def _count_by_store(
+    positions: NDArray[np.int64],
+    stores: NDArray[np.int32],
+    columns: NDArray[np.int32],
+    ranges: NDArray[np.int64],
+    counts: NDArray[np.int64],
+) -> None:
+    for which in range(len(ranges)):
+        start, end = ranges[which, 0], ranges[which, 1]
+        for row in range(len(positions)):
+            if start <= positions[row] < end:
+                counts[which, columns[stores[row]]] += 1

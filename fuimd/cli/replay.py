@@ -1,6 +1,7 @@
 """fuimd replay: the daemon's engine over a file."""
 
 import argparse
+import gc
 import logging
 import sys
 from collections.abc import Iterable, Iterator
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def main(arguments: argparse.Namespace, settings: Settings) -> int:
+    gc.set_threshold(50_000)  # Rows are many, short-lived and free of cycles.
     from fuimd.catalogue.loading import load_catalogue
     from fuimd.catalogue.membership_file import wants_fitting
     from fuimd.catalogue.period_cut import within
@@ -65,6 +67,8 @@ def main(arguments: argparse.Namespace, settings: Settings) -> int:
         sales = within(sales, period, settings.timezone, source.name, with_baseline=True)
         factory, total, unit = EngineFactory(settings, catalogue, sales), len(sales), "basket"
         rows = rows_of_table(sales)
+    factory.finder = replace(factory.finder, runners_up=0)  # Only the live page shows them.
+    gc.freeze()  # What is loaded by now stays.
     place, timed = f"{source.name}, {unit}", rules.window.timed
     engine = InlineEngine(factory, place, lambda due: asked.is_reached_by(due.window.end, timed=timed))
 

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.cluster.tasks import ClusterHome, Remote
-from fuimd.window.entries import Entries
 from fuimd.window.homes import Cancelled
-from fuimd.window.segment import Baskets, Segment, new_batch
+from fuimd.window.segment import Baskets, Entries, Segment, new_batch
 
 _NOTHING: Any = np.zeros(0)
 

@@ -204,7 +204,9 @@ def rows_of_table(table: BasketTable, lines: Lines | None = None) -> Iterator[Ro
         some = slice(first, first + _ROWS_AT_ONCE)
         sizes = lengths[some].tolist()
         ids, stores, keys = (
-            taken_texts(each, some).decode() if each else list[str | None]([None]) * len(sizes)
+            TextColumn(each.codes[some], each.values).decode()
+            if each
+            else list[str | None]([None]) * len(sizes)
             for each in (table.ids, table.stores, table.groups)
         )
         times = repeat(NO_TIME) if table.times is None else table.times[some].tolist()

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Self
 
 from fuimd.alerts.detector import Detector
@@ -16,10 +16,10 @@ from fuimd.engine.window_rules import WindowRules
 from fuimd.miner.carry import Carry
 from fuimd.miner.search import Miner
 from fuimd.model.alert import Alert
-from fuimd.model.result import Round, advice
+from fuimd.model.result import Effort, Result, Round, advice
 from fuimd.settings.schema import Settings
 from fuimd.together.carried.carry import BundleCarry
-from fuimd.together.finder import Finder
+from fuimd.together.finder import Finder, Findings
 from fuimd.window.running_totals import RunningTotals
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.tally import Tally, tally
@@ -51,6 +51,9 @@ class _Carried:
     itemsets: Carry = field(default_factory=Carry)
     baseline: RunningTotals = field(default_factory=RunningTotals)
     lines: Lines = field(default_factory=Lines)
+    searched: tuple[object, ...] = ()
+    found: tuple[Result, Findings] | None = None
+    """The answer for what was last `searched`, unless a limit cut it short."""
 
     def baseline_tally(self, snapshot: Snapshot) -> Tally:
         """Running totals pay where the window moves by little, which a short round shows."""
@@ -87,7 +90,7 @@ class Reporter:
         in_units: bool = False,
     ) -> Self:
         measure: Measure = "units" if in_units else "table" if settings.prices else "sales"
-        detector = Detector(settings, rules.every, rules.rhythm, finder.names, measure)
+        detector = Detector(settings, rules.every, lru_cache(2)(rules.rhythm), finder.names, measure)
         return cls(miner, finder, detector if rules.baseline else None, rules.max_groups, state)
 
     def state(self) -> list[KeyState]:
@@ -97,12 +100,7 @@ class Reporter:
         """Return the round, then its alerts."""
         # It is put back at the end, so a round that is cancelled leaves nothing half updated.
         carried = self._carried.pop(due.key, None) or _Carried(BundleCarry(self._finder.threads))
-        started = time.monotonic()
-        # Carried counts take tens of megabytes, which is too much to give each store.
-        findings = self._finder.find(due.snapshot, cancelled, carried.bundles if due.key is None else None)
-        result = self._finder.add_to(self._miner.mine(due.snapshot, cancelled, carried.itemsets), findings)
-        effort = result.effort._replace(seconds=time.monotonic() - started)
-        result = replace(result, effort=effort, _was_short=carried.itemsets.was_short)
+        result, findings = self._search(due, carried, cancelled)
         last = self._keys.pop(due.key, KeyState(due.key, 0))
         found = Round(
             **vars(result),
@@ -126,3 +124,18 @@ class Reporter:
         if len(self._keys) > 2 * self._max_groups:
             del self._keys[next(iter(self._keys))]  # The key that has been silent longest.
         return [found, *alerts]
+
+    def _search(self, due: Due, carried: _Carried, cancelled: Callable[[], bool]) -> tuple[Result, Findings]:
+        started, given = time.monotonic(), (due.has_baseline, *due.snapshot.segments)
+        if carried.found and given == carried.searched:  # As in each hour of the night.
+            result, findings = carried.found
+            return replace(result, effort=Effort(time.monotonic() - started)), findings
+        # Carried counts take tens of megabytes, which is too much to give each store.
+        bundles = carried.bundles if due.key is None else None
+        findings = self._finder.find(due.snapshot, cancelled, bundles, is_alerting=due.has_baseline)
+        result = self._finder.add_to(self._miner.mine(due.snapshot, cancelled, carried.itemsets), findings)
+        effort = result.effort._replace(seconds=time.monotonic() - started)
+        result = replace(result, effort=effort, _was_short=carried.itemsets.was_short)
+        carried.searched = given
+        carried.found = (result, findings) if result.complete and findings.complete else None
+        return result, findings

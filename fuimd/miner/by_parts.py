@@ -13,7 +13,7 @@ import numpy as np
 from fuimd.miner.best import Best
 from fuimd.miner.depth_first import Outcome
 from fuimd.miner.ledger import Ledger
-from fuimd.miner.parts import PARTS, Part, PartSearches, Segments, Terms
+from fuimd.miner.parts import Part, PartSearches, Segments, Terms
 from fuimd.miner.problem import first_threshold
 from fuimd.window.homes import HERE, by_home
 from fuimd.window.segment import Segment
@@ -32,8 +32,11 @@ class ByParts:
         self._kept: list[Part] = []
         self._ledger = Ledger()
 
-    def search(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
-        """None if the parts cannot prove an answer, as when one basket holds a part's whole share."""
+    def search(self, snapshot: Snapshot, terms: Terms, size: float) -> Outcome | None:
+        """A part is closed once it has `size` baskets.
+
+        Return None if the parts cannot prove an answer, as when one basket holds a part's whole share.
+        """
         if snapshot.total <= 0:
             return None
         step = PartSearches(snapshot, terms)
@@ -45,7 +48,7 @@ class ByParts:
             return None
         rate = room / snapshot.total
         unsearched = self._drop_stale(snapshot, rate)
-        groups = list(self._groups(unsearched, snapshot))
+        groups = list(self._groups(unsearched, snapshot, size))
         closed, still_open = ([group for group, full in groups if full is each] for each in (True, False))
         if closed:
             sealed = step.search(closed, [_MARGIN * rate * _utility(each) for each in closed])
@@ -97,20 +100,22 @@ class ByParts:
         covered = frozenset().union(*(each.batches for each in self._kept))
         return [segment for segment in snapshot.segments if segment.batch not in covered]
 
-    def _groups(self, segments: list[Segment], snapshot: Snapshot) -> Iterator[tuple[Segments, bool]]:
+    def _groups(
+        self, segments: list[Segment], snapshot: Snapshot, size: float
+    ) -> Iterator[tuple[Segments, bool]]:
         """The segments of each new part, and whether it is large enough to keep."""
         newest = next((each.home for each in reversed(snapshot.segments) if each.home is not HERE), HERE)
         homes = by_home(segments)
         own, first, baskets = homes.pop(HERE, ()), 0, 0
         for number, segment in enumerate(() if self._once else own, 1):
             baskets += len(segment)
-            if baskets * PARTS >= snapshot.baskets:
+            if baskets >= size:
                 yield own[first:number], True
                 first, baskets = number, 0
         if own[first:]:
             yield own[first:], False
         # Homes made while the window was filling are small. Alone, each would find far too much.
-        least = min(snapshot.baskets / PARTS / 2, _AMPLE_BASKETS)
+        least = min(size / 2, _AMPLE_BASKETS)
         group: Segments = ()
         for number, held in enumerate(homes.values(), 1):
             group += held

@@ -11,8 +11,8 @@ from math import inf
 from fuimd.miner import depth_first
 from fuimd.miner.by_parts import ByParts
 from fuimd.miner.depth_first import Outcome
-from fuimd.miner.found import Labels
-from fuimd.miner.parts import Segments, Terms
+from fuimd.miner.found import NOTHING, Labels
+from fuimd.miner.parts import PARTS, Segments, Terms
 from fuimd.miner.problem import Stock, first_threshold
 from fuimd.model.limits import Limits
 from fuimd.window.homes import HERE, Cancelled
@@ -26,8 +26,8 @@ LEAST_SECONDS = 0.01
 MOST_CHANGE = 0.3
 PATIENCE = 4.0
 """How many full searches' time the parts may fall behind by."""
-_ROUNDS_PER_WASTE = 32
-"""For each full search's time that parts have wasted, this many rounds pass before their next try."""
+_GROWTH, _SHRINKING = 2, 0.995
+"""Where parts fail or do not pay, the next ones are larger. Their least size then shrinks round by round."""
 _LEAST_FINDS = 3000
 
 
@@ -38,14 +38,17 @@ class Carry:
         self._once, self._parts = once, ByParts(once=once)
         self._has_warned = False
         self._batches: set[int] = set()
-        self._full_seconds = self._debt = 0.0
-        self._found = self._rounds_to_wait = 0
+        self._full_seconds = self._debt = self._least_baskets = 0.0
+        self._found = self._full_baskets = 0
 
     @property
     def is_worth_keeping(self) -> bool:
         return self.was_short or self._has_warned or self._full_seconds >= LEAST_SECONDS
 
     def search(self, snapshot: Snapshot, limits: Limits, threads: int, cancelled: Cancelled) -> Outcome:
+        if snapshot.sums.baskets.max(initial=0) < limits.min_baskets:  # Many small stores are so.
+            self.was_short, self._parts = False, ByParts(once=self._once)
+            return Outcome(NOTHING, -inf, None, 0, 0)
         terms = Terms(limits, threads, cancelled)
         away = next((each.home for each in snapshot.segments if each.home is not HERE), None)
         outcome = self._on_workers(snapshot, terms) if away else self._try_parts(snapshot, terms)
@@ -58,17 +61,20 @@ class Carry:
                 stock,
                 limits,
                 threshold,
-                replace(snapshot, segments=(), baseline=()).labels,
+                replace(snapshot, segments=(), baseline=(), ids={}).labels if away else snapshot.labels,
                 threads,
             )
             outcome = (away or HERE).submit(_search_all, *arguments, stoppable=True).result(cancelled)
             is_whole = outcome.stopped_by is None and outcome.cutoff == -inf
             self._full_seconds, self._found = (time.monotonic() - started) * is_whole, outcome.found.size
+            self._full_baskets = snapshot.baskets
         return outcome
 
     def _on_workers(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
         most_finds = max(_LEAST_FINDS, 4 * terms.limits.max_results)
-        outcome = self._parts.search(snapshot, terms._replace(most_finds=most_finds))
+        outcome = self._parts.search(
+            snapshot, terms._replace(most_finds=most_finds), snapshot.baskets / PARTS
+        )
         if outcome is None and not self._has_warned:
             self._has_warned = True
             log.warning(
@@ -80,25 +86,23 @@ class Carry:
     def _try_parts(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
         new = sum(len(each) for each in snapshot.segments if each.batch not in self._batches)
         self._batches = {each.batch for each in snapshot.segments}
-        self._rounds_to_wait -= 1
-        full = self._full_seconds
+        self._least_baskets *= _SHRINKING
+        size = max(snapshot.baskets / PARTS, self._least_baskets)
         if (
-            full < LEAST_SECONDS
-            or self._rounds_to_wait >= 0
-            or new > MOST_CHANGE * snapshot.baskets
+            self._full_seconds < LEAST_SECONDS
+            or max(new / MOST_CHANGE, size * (1 + MOST_CHANGE)) > snapshot.baskets
             or snapshot.gross >= EXACT_BELOW  # Beyond this, the kernel's sums depend on their order.
         ):
             self._parts = ByParts(once=False)
             return None
-        started = time.monotonic()
+        started, full = time.monotonic(), self._full_seconds * snapshot.baskets / max(self._full_baskets, 1)
         terms = terms._replace(seconds_per_window=PATIENCE * full, most_finds=_LEAST_FINDS + 4 * self._found)
-        outcome = self._parts.search(snapshot, terms)
+        outcome = self._parts.search(snapshot, terms, size)
         if outcome is not None and outcome.stopped_by is not None:
             outcome = None
-        saved = 0.8 * full * (outcome is not None)
-        self._debt = max(self._debt + time.monotonic() - started - saved, 0.0)
+        self._debt = max(self._debt + time.monotonic() - started - 0.8 * full * (outcome is not None), 0.0)
         if self._debt > PATIENCE * full or (outcome is None and not self.was_short):
-            self._rounds_to_wait, self._debt = int(_ROUNDS_PER_WASTE * self._debt / full), 0.0
+            self._parts, self._least_baskets, self._debt = ByParts(once=False), _GROWTH * size, 0.0
         return outcome
 
 

@@ -24,8 +24,9 @@ class Found(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        nothing = (np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.uint32))
-        return cls._make(np.concatenate(columns) for columns in zip(nothing, *parts, strict=True))
+        if len(parts) == 1:
+            return parts[0]
+        return cls._make(np.concatenate(columns) for columns in zip(NOTHING, *parts, strict=True))
 
     @property
     def size(self) -> int:
@@ -33,7 +34,9 @@ class Found(NamedTuple):
 
     @property
     def starts(self) -> NDArray[np.int64]:
-        return np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])
+        starts = np.zeros(self.size + 1, np.int64)
+        self.lengths.cumsum(out=starts[1:])
+        return starts
 
     def where(self, keep: NDArray[np.bool_]) -> Self:
         items = self.items[np.repeat(keep, self.lengths)]
@@ -45,6 +48,9 @@ class Found(NamedTuple):
         places = np.repeat(shifts, lengths)
         places += np.arange(len(places), dtype=np.int32)
         return type(self)(self.utilities[order], self.baskets[order], lengths, self.items[places])
+
+
+NOTHING = Found(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.uint32))
 
 
 def number_by_name(found: Found, labels: Labels) -> tuple[list[tuple[str, str]], NDArray[np.uint32]]:
@@ -69,7 +75,9 @@ def ranking(found: Found) -> NDArray[np.intp]:
     order = np.argsort(-found.utilities)
     utilities = found.utilities[order]
     equal = utilities[1:] == utilities[:-1]
-    tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal)) if equal.any() else order[:0]
+    if not equal.any():
+        return order
+    tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal))
     # Big-endian bytes compare as the lists of numbers do.
     members = found.items.astype(">u4").tobytes()
     starts = 4 * found.starts

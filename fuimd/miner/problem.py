@@ -12,8 +12,7 @@ from fuimd.model.errors import FuimdError
 from fuimd.model.limits import Limits
 from fuimd.model.membership import ANY_QUANTITY
 from fuimd.window.compiled import Records, kernel, records
-from fuimd.window.entries import Entries
-from fuimd.window.segment import Segment
+from fuimd.window.segment import Entries, Segment
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import Sums
 from fuimd.window.tally import scale_for

@@ -17,6 +17,8 @@ from fuimd.settings.schema import Settings
 from fuimd.window.homes import Cancelled
 from fuimd.window.snapshot import Snapshot
 
+_NO_ITEMSETS = Itemsets.of([])
+
 
 @dataclass(frozen=True)
 class Miner:
@@ -60,6 +62,8 @@ class Miner:
         )
 
     def _itemsets(self, found: Found, snapshot: Snapshot) -> Itemsets:
+        if not found.size:
+            return _NO_ITEMSETS
         labels, numbers = number_by_name(found, snapshot.labels)
         found = sort_members(found._replace(items=numbers))
         found = found.take(ranking(found))

@@ -73,8 +73,8 @@ class TextColumn:
         return cls(np.fromiter(map(code_of.__getitem__, texts), np.int32, len(texts)), [*code_of][1:])
 
     def decode(self) -> list[str | None]:
-        values = [*self.values, None]
-        return [values[code] for code in self.codes.tolist()]
+        values = self.values
+        return [values[code] if code >= 0 else None for code in self.codes.tolist()]
 
 
 @dataclass

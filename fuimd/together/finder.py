@@ -17,7 +17,7 @@ from fuimd.together import notes
 from fuimd.together.carried.carry import BundleCarry
 from fuimd.together.chance import MAX_LENGTH
 from fuimd.together.levels import Levels, Rules
-from fuimd.together.ranking import ENTRIES_PER_ITEM, RUNNERS_UP, Ranking, choose
+from fuimd.together.ranking import ENTRIES_PER_ITEM, RUNNERS_UP, Ranking, choose, needed_for
 from fuimd.together.regions import Regions
 from fuimd.together.summed_counts import counts_of
 from fuimd.window.homes import Cancelled, CancelledError
@@ -43,6 +43,7 @@ class Finder:
     names: Mapping[str, str]
     alert_threshold: Threshold | None = None
     """With it, every bundle that earns this much is found, listed or not."""
+    runners_up: int = RUNNERS_UP
 
     @classmethod
     def of(cls, settings: Settings, names: Mapping[str, str], *, streaming: bool) -> Self:
@@ -67,7 +68,12 @@ class Finder:
         )
 
     def find(
-        self, snapshot: Snapshot, cancelled: Cancelled = lambda: False, carry: BundleCarry | None = None
+        self,
+        snapshot: Snapshot,
+        cancelled: Cancelled = lambda: False,
+        carry: BundleCarry | None = None,
+        *,
+        is_alerting: bool = True,
     ) -> Findings:
         """Raises CancelledError soon after `cancelled` turns true.
 
@@ -78,7 +84,7 @@ class Finder:
             return Findings()
         least = self.alert_threshold.in_millionths(snapshot.total) if self.alert_threshold else inf
         carry = carry or BundleCarry(self.threads)
-        ranked, complete = self._search(snapshot, least, cancelled, carry)
+        ranked, complete = self._search(snapshot, least, is_alerting, cancelled, carry)
         ranked = list(map(self._named, ranked)) if self.names else ranked
         listed = choose(ranked, rules.entries)
         said = [
@@ -87,15 +93,20 @@ class Finder:
         ]
         if complete and not listed:
             said.append(notes.empty(snapshot.baskets, rules.min_lift, rules.min_length, rules.max_length))
-        for_alerts = tuple(each for each in ranked if each.utility >= least / MICRO)
-        shown = list(dict.fromkeys([*listed, *ranked[:RUNNERS_UP]]))
+        for_alerts = tuple(each for each in ranked if each.utility >= least / MICRO) if is_alerting else ()
+        shown = list(dict.fromkeys([*listed, *ranked[: self.runners_up]]))
         counted = tuple(carry.purchases(rules).add_to(shown, snapshot))
         return Findings(
             counted[: len(listed)], counted[len(listed) :], complete, tuple(filter(None, said)), for_alerts
         )
 
     def _search(
-        self, snapshot: Snapshot, for_alerts: float, cancelled: Cancelled, carry: BundleCarry
+        self,
+        snapshot: Snapshot,
+        for_alerts: float,
+        is_alerting: bool,
+        cancelled: Cancelled,
+        carry: BundleCarry,
     ) -> tuple[list[Bundle], bool]:
         rules, deadline = self.rules, inf
 
@@ -106,10 +117,9 @@ class Finder:
 
         if rules.max_length < max(2, rules.min_length):
             return [], True
-        if (ranked := carry.search(snapshot, rules, for_alerts, may_go_on)) is not None:
+        if (ranked := carry.search(snapshot, rules, for_alerts, is_alerting, may_go_on)) is not None:
             return ranked, True
-        started, ids = time.monotonic(), self._rarest_first(snapshot)
-        if len(ids) < 2:
+        if len(ids := self._rarest_first(snapshot)) < 2:
             return [], True
         with counts_of(snapshot, ids, rules.max_length, self.threads, cancelled) as counts:
             levels = Levels(counts, len(ids), rules, may_go_on)
@@ -117,19 +127,26 @@ class Finder:
             deadline = time.monotonic() + self.time_budget
             ranking = Ranking(levels, Regions(snapshot, ids, rules.min_baskets, snapshot.tally), rules)
             complete = ranking.settle_list(rules.entries)
-            ranking.go_down_to(for_alerts)
+            needed = needed_for(ranking.bundles, rules.entries)
+            # Until alerts are on, only the note on crowding needs any bundle that is not listed.
+            ranking.go_down_to(for_alerts if is_alerting else max(for_alerts, needed))
         if complete:
-            listed = choose(ranking.bundles, rules.entries)
-            carry.note_full_search(snapshot, listed, rules, time.monotonic() - started)
+            carry.last_share = needed / max(snapshot.total, 1)
         return ranking.bundles, complete
 
     def _rarest_first(self, snapshot: Snapshot) -> NDArray[np.intp]:
         """The ids of the items that are in enough baskets."""
-        baskets = snapshot.sums.item_baskets
-        ids = np.flatnonzero(baskets >= self.rules.min_baskets)
+        baskets, weights = snapshot.sums.item_baskets, snapshot.sums.item_fuub
+        ids = (baskets >= self.rules.min_baskets).nonzero()[0]
         if self.alert_threshold:  # What a budget cuts off must not depend on ids, which a restart changes.
-            ids = np.array(sorted(ids.tolist(), key=snapshot.names.__getitem__), np.intp)
-        return ids[np.argsort(baskets[ids], kind="stable")]
+            ids = ids[weights[ids].argsort()]
+            is_tied = np.zeros(len(ids), np.bool_)
+            is_tied[1:] = weights[ids[1:]] == weights[ids[:-1]]
+            is_tied[:-1] |= is_tied[1:]
+            ids[is_tied] = sorted(
+                ids[is_tied].tolist(), key=lambda each: (weights[each], snapshot.names[each])
+            )
+        return ids[baskets[ids].argsort(kind="stable")]
 
     def _named(self, bundle: Bundle) -> Bundle:
         return bundle._replace(

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.compiled import kernel, span
-from fuimd.window.entries import Entries
-from fuimd.window.segment import Segment
+from fuimd.window.segment import Entries, Segment
 
 _BITMAP_SHARE = 128
 """An item in at least one basket of this many also gets a bitmap, which bounds their memory by the lines."""

@@ -14,10 +14,9 @@ from fuimd.model.result import Bundle, Till
 from fuimd.model.units import MICRO
 from fuimd.together.chance import MAX_LENGTH
 from fuimd.window.compiled import kernel, span
-from fuimd.window.entries import Entries
 from fuimd.window.homes import at_each_home
-from fuimd.window.running_totals import changes
-from fuimd.window.segment import Segment
+from fuimd.window.segment import Entries, Segment
+from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
 
 Table = NDArray[np.float64]
@@ -40,11 +39,7 @@ class Purchases:
         """Return the bundles, whose items are all in the snapshot, with the till's figures."""
         if not bundles:
             return []
-        width = snapshot.shapes.width
-        wanted = [
-            tuple((snapshot.find(item, region) or 0) // width for item, region, _ in each.items)
-            for each in bundles
-        ]
+        wanted = [tuple([snapshot.id_of(member.item) for member in each.items]) for each in bundles]
         self._follow(snapshot, wanted)
         owners = self._table[:, _BUNDLE].astype(np.intp)
         amounts = (np.bincount(owners, self._table[:, _AMOUNT], len(self._numbers)) / MICRO + 0.0).tolist()

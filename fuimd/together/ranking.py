@@ -34,8 +34,7 @@ class Ranking:
         needed = 0.0
         while self._lower_floor(needed, LIST_BUDGET):
             listed = choose(self.bundles, entries)
-            # A millionth less, since a bundle that ties with the last one may come before it by name.
-            needed = listed[-1].utility * MICRO - 1 if len(listed) == entries else 0.0
+            needed = needed_for(listed, entries)
             # Entries above all that is left are final, so an item that has its share of them gets no more.
             left = self._most_left()
             final = Counter(
@@ -100,6 +99,13 @@ class Ranking:
         self.bundles += self._regions.best(self._unpriced[:due])
         del self._unpriced[:due]
         self.bundles.sort(key=lambda each: (-each.utility, each.items))
+
+
+def needed_for(ranked: list[Bundle], entries: int) -> float:
+    """What a bundle must earn to have a chance of a place in the list."""
+    listed = choose(ranked, entries)
+    # A millionth less, since a bundle that ties with the last one may come before it by name.
+    return max(listed[-1].utility * MICRO - 1, 0.0) if len(listed) == entries else 0.0
 
 
 def choose(ranked: list[Bundle], entries: int) -> list[Bundle]:

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from fuimd.model.units import MICRO
 from fuimd.window.compiled import helper, kernel
-from fuimd.window.entries import LooseEntries
-from fuimd.window.segment import Baskets, Segment
+from fuimd.window.segment import Baskets, Draft, Segment, add_entry, value_row
 
 
 def fuzzify(
@@ -19,10 +18,9 @@ def fuzzify(
 
     Fills in the baskets' `total`, `gross` and `weight`.
     """
-    room = len(lines[0]) * points.shape[1]
-    fuzzy_items, entries = np.empty(room, np.int32), LooseEntries.empty(room)
-    count = _fill(baskets, starts, lines, points, fuzzy_items, entries)
-    return Segment.of(baskets, fuzzy_items[:count], entries)
+    draft = Draft.with_room(len(lines[0]) * points.shape[1])
+    _fill(baskets, starts, lines, points, draft)
+    return draft.segment(baskets)
 
 
 @helper
@@ -40,12 +38,10 @@ def _fill(
     starts: NDArray[np.int64],
     lines: tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]],
     points: NDArray[np.float64],
-    fuzzy_items: NDArray[np.int32],
-    entries: LooseEntries,
-) -> int:
+    draft: Draft,
+) -> None:
     items, shapes, quantities, amounts = lines
     width = points.shape[1]
-    count = 0
     for basket in range(len(starts) - 1):
         total = gross = weight = 0.0
         for line in range(starts[basket], starts[basket + 1]):
@@ -62,18 +58,12 @@ def _fill(
                     points[shape, region, 3],
                 )
                 if degree > 0:
-                    fuzzy_items[count] = items[line] * width + region
-                    entries.basket[count] = basket
-                    entries.degree[count] = degree
-                    entries.amount[count] = amount
-                    entries.quantity[count] = quantity
-                    entries.leads[count] = top_degree == 0
+                    row = value_row(draft, degree, amount, top_degree == 0, quantity)
+                    add_entry(draft, items[line] * width + region, basket, row)
                     top_degree = max(top_degree, degree)
-                    count += 1
             total += max(amount, 0.0)
             gross += abs(amount)
             weight += top_degree * max(amount, 0.0)
         baskets.total[basket] = total
         baskets.gross[basket] = gross
         baskets.weight[basket] = np.ceil(weight)
-    return count

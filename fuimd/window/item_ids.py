@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 class ItemIds:
     def __init__(self) -> None:
         self.names: list[str] = []
-        self._ids: dict[str, int] = {}
+        self.ids: dict[str, int] = {}
         self._free: list[int] = []
         self._holders = np.zeros(0, np.int32)
 
     def intern(self, names: list[str]) -> NDArray[np.int32]:
         """Return the ids of distinct names. Each must then be held or swept."""
-        ids = np.fromiter(map(self._ids.get, names, repeat(-1)), np.int32, len(names))
+        ids = np.fromiter(map(self.ids.get, names, repeat(-1)), np.int32, len(names))
         unknown = np.flatnonzero(ids < 0)
         if unknown.size:
             new_names = [names[index] for index in unknown.tolist()]
@@ -25,7 +25,7 @@ class ItemIds:
             first_appended = len(self.names)
             self.names += new_names[len(new_ids) :]
             new_ids += range(first_appended, len(self.names))
-            self._ids.update(zip(new_names, new_ids, strict=True))
+            self.ids.update(zip(new_names, new_ids, strict=True))
             ids[unknown] = new_ids
             self._holders = grown(self._holders, len(self.names))
         return ids
@@ -37,7 +37,7 @@ class ItemIds:
     def sweep(self, ids: NDArray[np.int32]) -> None:
         """Free those of the ids that no entry refers to."""
         for unused in set(ids[self._holders[ids] == 0].tolist()):
-            del self._ids[self.names[unused]]
+            del self.ids[self.names[unused]]
             self.names[unused] = ""
             self._free.append(unused)
 

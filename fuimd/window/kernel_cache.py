@@ -22,6 +22,7 @@ _COMPILED_IN = (
     "window/*.py",
     "miner/*.py",
     "together/**/*.py",
+    "alerts/*.py",
     "engine/stages/dedup.py",
     "daemon/input/record_batches.py",
 )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.segment import Segment
+from fuimd.window.segment_list import changes
 from fuimd.window.tally import Totals, Wanted, tally
 
 Table = NDArray[np.uint32]
@@ -20,12 +21,6 @@ def table_of(members: NDArray[np.integer], lengths: NDArray[np.integer]) -> Tabl
     table = np.zeros((len(lengths), lengths.max(initial=1)), np.uint32)
     table[np.arange(table.shape[1]) < lengths[:, None]] = members + 1
     return table
-
-
-def changes(before: Sequence[Segment], now: Sequence[Segment]) -> tuple[list[Segment], list[Segment]]:
-    """The segments that came, and those that went."""
-    old, new = set(before), set(now)
-    return [each for each in now if each not in old], [each for each in before if each not in new]
 
 
 class RunningTotals:
@@ -42,7 +37,7 @@ class RunningTotals:
     def slide(self, segments: Sequence[Segment], scale: float) -> None:
         came, went = changes(self._segments, segments)
         wanted = self._wanted = self._wanted or _wanted(self.table)
-        if scale != self.scale or len(came) + len(went) >= len(segments):
+        if scale != self.scale or sum(map(len, came + went)) >= sum(map(len, segments)):
             self.totals = tally(segments, wanted, scale)
         else:
             columns = zip(self.totals, tally(came, wanted, scale), tally(went, wanted, scale), strict=True)
@@ -88,7 +83,7 @@ def keys_of(table: Table) -> list[bytes]:
 
 
 def _widened(table: Table, width: int) -> Table:
-    return table if table.shape[1] == width else np.pad(table, ((0, 0), (0, width - table.shape[1])))
+    return np.hstack([table, np.zeros((len(table), width - table.shape[1]), np.uint32)])
 
 
 def _wanted(table: Table) -> Wanted:

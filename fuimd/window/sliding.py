@@ -12,17 +12,17 @@ from fuimd.model.membership import Membership
 from fuimd.window.fuzzify import fuzzify
 from fuimd.window.item_ids import ItemIds
 from fuimd.window.segment import MAX_BASKETS, Baskets, Segment
+from fuimd.window.segment_list import Choice, SegmentList
 from fuimd.window.shapes import Shapes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW, Sums
-from fuimd.window.zone import Choice, Zone
 
 _MAX_STORES = 50_000
 
 
 class Shipper(Protocol):
     def ship(self, segments: list[Segment], baskets: int) -> list[Segment]:
-        """The segments of one zone, with those that are sealed sent away. The window holds `baskets`."""
+        """The segments of one list, with those that are sealed sent away. The window holds `baskets`."""
 
 
 class Window:
@@ -33,7 +33,7 @@ class Window:
 
     def __init__(self, shapes: Shapes, shipper: Shipper | None = None) -> None:
         self._shipper = shipper
-        self.ahead, self.live, self.baseline = Zone(), Zone(), Zone()
+        self.ahead, self.live, self.baseline = SegmentList(), SegmentList(), SegmentList()
         self._shapes = shapes
         self._items = ItemIds()
         self._stores: dict[str, int] = {}
@@ -81,9 +81,9 @@ class Window:
         It looks through every segment, so call it for many baskets at once.
         """
         removed = []
-        for zone in (self.ahead, self.live, self.baseline):
-            for segment in zone.take_out(choose):
-                if zone is self.live:
+        for held in (self.ahead, self.live, self.baseline):
+            for segment in held.take_out(choose):
+                if held is self.live:
                     self._count([segment], -1)
                 self._forget(segment)
                 removed.append(segment)
@@ -93,18 +93,20 @@ class Window:
 
     def snapshot(self, stretches: list[tuple[int, int]] | None = None) -> Snapshot:
         """With `stretches` of positions, only those parts of the baseline are in it."""
-        baseline = self.baseline.segments
-        if stretches is not None:
-            baseline = [segment for each in stretches for segment in self.baseline.between(*each)]
+        if stretches is None:
+            baseline = self.baseline.frozen()
+        else:
+            baseline = tuple(segment for each in stretches for segment in self.baseline.between(*each))
         return Snapshot(
-            segments=tuple(self.live.segments),
-            baseline=tuple(baseline),
+            segments=self.live.frozen(),
+            baseline=baseline,
             sums=Sums._make(each.copy() for each in self._sums),
             names=self._items.names.copy(),
             shapes=self._shapes,
             total=float(self._total),
             gross=float(self._gross),
             stores=tuple(self._stores),
+            ids=self._items.ids,
         )
 
     def _store_ids(self, stores: TextColumn) -> NDArray[np.int32]:
@@ -117,6 +119,8 @@ class Window:
         return np.array([*ids, -1], np.int32)[stores.codes]
 
     def _count(self, segments: list[Segment], sign: int) -> None:
+        if not segments:
+            return
         self._sums.update(segments, self._shapes.width, sign)
         self._total += sign * sum(int(each.money[0]) for each in segments)
         self._gross += sign * sum(int(each.money[1]) for each in segments)
@@ -124,8 +128,8 @@ class Window:
     def _ship(self) -> None:
         if self._shipper:
             baskets = len(self.live) + len(self.ahead)
-            for zone in (self.baseline, self.live, self.ahead):
-                zone.segments = self._shipper.ship(zone.segments, baskets)
+            for held in (self.baseline, self.live, self.ahead):
+                held.segments = self._shipper.ship(held.segments, baskets)
 
     def _forget(self, segment: Segment) -> None:
         ids = segment.fuzzy_items // self._shapes.width
@@ -143,7 +147,9 @@ def segments_of(
 ) -> Iterator[Segment]:
     """`ids` has the id of each of the table's items."""
     names = table.items.values
-    shape_of = np.fromiter(map(shapes.of_item.get, names, repeat(0)), np.int32, len(names))
+    shape_of = np.zeros(len(names), np.int32)
+    if shapes.of_item:
+        shape_of[:] = list(map(shapes.of_item.get, names, repeat(0)))
     for first in range(0, len(table), MAX_BASKETS):
         starts = table.starts[first : first + MAX_BASKETS + 1]
         lines = slice(starts[0], starts[-1])

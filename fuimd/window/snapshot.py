@@ -1,6 +1,6 @@
 """A window at one moment. It does not change when the window slides on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Snapshot:
     """The sum of all amounts' magnitudes, which no utility exceeds."""
     stores: tuple[str, ...] = ()
     """The names of the stores that the segments' baskets refer to."""
+    ids: dict[str, int] = field(default_factory=dict)
+    """The window's own index of `names`. It goes on changing, so what it says must be checked."""
 
     @cached_property
     def baskets(self) -> int:
@@ -46,9 +48,15 @@ class Snapshot:
     def find(self, item: str, region: str) -> int | None:
         """The fuzzy item with this label, unless neither window nor baseline holds the item."""
         regions = [each.name for each in self.shapes.membership.regions_of(item)]
-        if item not in self._ids or region not in regions:
-            return None
-        return self._ids[item] * self.shapes.width + regions.index(region)
+        number = self.id_of(item)
+        return (
+            number * self.shapes.width + regions.index(region) if number >= 0 and region in regions else None
+        )
+
+    def id_of(self, item: str) -> int:
+        """It is -1 if neither window nor baseline holds the item."""
+        number = self.ids.get(item, len(self.names))
+        return number if number < len(self.names) and self.names[number] == item else self._ids.get(item, -1)
 
     @cached_property
     def _ids(self) -> dict[str, int]:

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.compiled import kernel
-from fuimd.window.entries import Entries
 from fuimd.window.homes import HERE, at_each_home
 from fuimd.window.item_ids import grown
-from fuimd.window.segment import Segment
+from fuimd.window.segment import Entries, Segment
 
 EXACT_BELOW = 2.0**53
 """Every term is a whole number of millionths, so the sums cannot drift while they stay below this."""
@@ -38,7 +37,7 @@ class Sums(NamedTuple):
     def update(self, segments: Sequence[Segment], width: int, sign: int) -> None:
         """Add the segments' baskets or, with a sign of -1, take them away."""
         away = [each for each in segments if each.home is not HERE]
-        for part in at_each_home(sums_of, away, len(self.item_fuub), width):
+        for part in at_each_home(sums_of, away, len(self.item_fuub), width) if away else ():
             for mine, theirs in zip(list[Any](self), list[Any](part), strict=True):
                 shared = min(len(mine), len(theirs))  # Each has room to spare.
                 mine[:shared] += sign * theirs[:shared]

@@ -51,7 +51,7 @@ def client():
 def small_segments(monkeypatch):
     """Takes a few hundred baskets down the paths of millions."""
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 24)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 16)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 16)
     monkeypatch.setattr(shipping, "SEALED", 8)
     monkeypatch.setattr(shipping, "LEAST_RUN", 60)
     monkeypatch.setattr("fuimd.together.summed_counts._CELLS_AT_ONCE", 150)

@@ -26,9 +26,9 @@ def always_try(monkeypatch):
     """The clock must not decide what a test covers."""
     monkeypatch.setattr(carry_module, "LEAST_SECONDS", 1e-9)
     monkeypatch.setattr(carry_module, "PATIENCE", 1e9)
-    monkeypatch.setattr(carry_module, "_ROUNDS_PER_WASTE", 0)
+    monkeypatch.setattr(carry_module, "_GROWTH", 0)
     monkeypatch.setattr(carry_module, "_LEAST_FINDS", 60)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 12)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
 
 
 def drifting(chance, number, amounts):

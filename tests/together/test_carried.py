@@ -30,11 +30,11 @@ SEEDS = 1 if {"NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"} & set(os.environ) else 1
 @pytest.fixture(autouse=True)
 def always_try(monkeypatch):
     """The clock must not decide what a test covers."""
-    monkeypatch.setattr(carry_module, "LEAST_SECONDS", 1e-9)
+    monkeypatch.setattr(carry_module, "LEAST_LINES", 0)
     monkeypatch.setattr(carry_module, "ROUNDS_AFTER_A_MISS", 0)
     monkeypatch.setattr(counts, "_SPARE_IDS", 4)
     monkeypatch.setattr("fuimd.together.purchases._SPARE_BUNDLES", 2)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 12)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
 
 
 def finder_for(alerts=None, **options):
@@ -192,7 +192,7 @@ def test_rounds_and_alerts_are_those_of_an_engine_that_carries_nothing(monkeypat
     slides, slide = [], counts.CarriedCounts.slide
     monkeypatch.setattr(counts.CarriedCounts, "slide", lambda *given: slides.append(1) or slide(*given))
     carried = records()
-    monkeypatch.setattr(carry_module, "LEAST_SECONDS", 1e9)
+    monkeypatch.setattr(carry_module, "LEAST_LINES", 1e9)
     assert carried == records()
     assert len(slides) > 40
     assert any(isinstance(each, fuimd.Alert) and len(each.items) > 1 for each in carried)

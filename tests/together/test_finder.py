@@ -69,7 +69,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(counts, "_LINES_FOR_THREADS", 0)
     monkeypatch.setattr("fuimd.together.summed_counts._BASKETS_FOR_THREADS", 0)
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 64)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 0)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 0)
     monkeypatch.setattr(counts, "_BUNDLES_FOR_THREADS", 4)
     monkeypatch.setattr(counting, "_COMPANIONS_AT_ONCE", 5)
     monkeypatch.setattr(ranking, "_FIRST_STEP", 1)

@@ -37,7 +37,7 @@ def assert_partners(found, expected):
 @pytest.fixture
 def small_steps(monkeypatch):
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 64)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 0)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 0)
     monkeypatch.setattr(partners, "_CELLS_AT_ONCE", 70)
 
 

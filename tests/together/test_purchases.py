@@ -32,7 +32,7 @@ def assert_counted(entries, baskets):
 
 def test_equals_the_recount_however_the_work_is_cut_up(monkeypatch):
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 64)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 0)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 0)
     monkeypatch.setattr(purchases, "_BUNDLES_AT_ONCE", 3)
     monkeypatch.setattr(purchases, "_ROWS_BEFORE_MERGING", 10)
     checked = 0
@@ -59,9 +59,9 @@ def revised_stream(seed):
 
 @pytest.mark.parametrize("seed", [1, 5])
 def test_each_round_counts_the_sales_as_revised(monkeypatch, seed):
-    monkeypatch.setattr("fuimd.together.carried.carry.LEAST_SECONDS", 1e-9)
+    monkeypatch.setattr("fuimd.together.carried.carry.LEAST_LINES", 0)
     monkeypatch.setattr("fuimd.together.carried.carry.ROUNDS_AFTER_A_MISS", 0)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 12)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
     engine = fuimd.Engine(window="5h", every="10m", grace=0, baseline="off")
     standing, checked = {}, 0
     for message in revised_stream(seed):

@@ -7,11 +7,10 @@ import pytest
 
 from fuimd.model.basket import Basket, BasketTable, TextColumn
 from fuimd.model.membership import PAPER
-from fuimd.window.range_counts import count_in_ranges
 from fuimd.window.segment import Baskets
 from fuimd.window.shapes import Shapes
 from fuimd.window.sliding import Window
-from fuimd.window.tally import Wanted
+from fuimd.window.tally import Wanted, count_in_ranges
 
 REGIONS = {"Low": range(6), "Middle": range(2, 11), "High": range(7, 99), None: range(99)}
 
@@ -20,7 +19,7 @@ REGIONS = {"Low": range(6), "Middle": range(2, 11), "High": range(7, 99), None: 
 @pytest.mark.parametrize("seed", range(5))
 def test_it_counts_as_a_loop_does(seed, in_regions, monkeypatch):
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 150)
-    monkeypatch.setattr("fuimd.window.zone._JOIN_UP_TO", 16)
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 16)
     chance, stores = random.Random(seed), ["a", "b", "c", None]
     sold = [{item: chance.randint(1, 12) for item in chance.sample("uvwxyz", 3)} for _ in range(500)]
     places = [

@@ -4,22 +4,24 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from math import inf
 
 from fuimd.model.result import Bundle
 from fuimd.model.units import MICRO
 from fuimd.together.carried.counts import CarriedCounts, TooLargeError
 from fuimd.together.levels import Levels, Rules
 from fuimd.together.purchases import Purchases
-from fuimd.together.ranking import ALERTS_BUDGET, ENTRIES_PER_ITEM, Ranking, choose
+from fuimd.together.ranking import ALERTS_BUDGET, ENTRIES_PER_ITEM, Ranking, needed_for
 from fuimd.together.regions import Regions
 from fuimd.window.homes import HERE
-from fuimd.window.running_totals import RunningTotals, changes
+from fuimd.window.running_totals import RunningTotals
 from fuimd.window.segment import Segment
+from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW
 
-LEAST_SECONDS = 0.03
-"""A full search that is quicker than this is not worth the memory."""
+LEAST_LINES = 50_000
+"""A full search of a smaller window is about as quick, and takes no memory between rounds."""
 MOST_CHANGE = 0.4
 """Of the window, counting both the baskets that came and those that went."""
 ROUNDS_AFTER_A_MISS = 32
@@ -36,7 +38,8 @@ class BundleCarry:
         self._totals = RunningTotals()
         self._purchases: Purchases | None = None
         self._segments: tuple[Segment, ...] = ()
-        self._last_share = self._full_seconds = 0.0
+        self.last_share: float | None = None
+        """What the list's last entry needed in the last round, as a share of the total utility."""
         self._rounds_to_wait = 0
 
     def purchases(self, rules: Rules) -> Purchases:
@@ -45,20 +48,19 @@ class BundleCarry:
         self._purchases = purchases if self.was_short else None
         return purchases
 
-    def note_full_search(
-        self, snapshot: Snapshot, listed: list[Bundle], rules: Rules, seconds: float
-    ) -> None:
-        self._full_seconds = seconds
-        self._last_share = _needed(listed, rules) / max(snapshot.total, 1)
-
     def search(
-        self, snapshot: Snapshot, rules: Rules, for_alerts: float, may_go_on: Callable[[], bool]
+        self,
+        snapshot: Snapshot,
+        rules: Rules,
+        for_alerts: float,
+        is_alerting: bool,
+        may_go_on: Callable[[], bool],
     ) -> list[Bundle] | None:
         """All that the list and the alerts need, best first. None where it takes a full search."""
         ranked = None
         if self._is_promising(snapshot):
             with suppress(TooLargeError):
-                ranked = self._search(snapshot, rules, for_alerts, may_go_on)
+                ranked = self._search(snapshot, rules, for_alerts, is_alerting, may_go_on)
             if ranked is None:
                 self._rounds_to_wait = ROUNDS_AFTER_A_MISS
         if ranked is None:
@@ -71,7 +73,8 @@ class BundleCarry:
         self._segments = snapshot.segments
         self._rounds_to_wait -= 1
         return (
-            self._full_seconds >= LEAST_SECONDS
+            self.last_share is not None
+            and snapshot.sums.item_baskets.sum() >= LEAST_LINES
             and self._rounds_to_wait < 0
             and sum(map(len, came + went)) <= MOST_CHANGE * snapshot.baskets
             and snapshot.total > 0
@@ -80,12 +83,17 @@ class BundleCarry:
         )
 
     def _search(
-        self, snapshot: Snapshot, rules: Rules, for_alerts: float, may_go_on: Callable[[], bool]
+        self,
+        snapshot: Snapshot,
+        rules: Rules,
+        for_alerts: float,
+        is_alerting: bool,
+        may_go_on: Callable[[], bool],
     ) -> list[Bundle] | None:
         if not (self._counts and self._counts.slide(snapshot, self._threads)):
             self._counts = None  # Freed first.
             self._counts = CarriedCounts(snapshot, rules.max_length, rules.min_baskets)
-        floor = min(for_alerts, _MARGIN * self._last_share * snapshot.total)
+        floor = min(for_alerts if is_alerting else inf, _MARGIN * (self.last_share or 0) * snapshot.total)
         cutoff = self._counts.least_reach = floor - 1
         levels = Levels(self._counts, len(self._counts.ids), rules, may_go_on, cutoff, self._counts.pairs)
         tally = partial(self._totals.tally, snapshot.segments)
@@ -94,16 +102,11 @@ class BundleCarry:
         # budget, that search is not cut short either.
         if not ranking.find_all(floor, ALERTS_BUDGET // 2) or levels.cutoff > cutoff:
             return None
-        needed = _needed(choose(ranking.bundles, rules.entries), rules)
+        needed = needed_for(ranking.bundles, rules.entries)
         if needed < floor or (needed < for_alerts and _may_crowd(ranking.bundles, needed, rules)):
             return None
-        self._last_share = needed / snapshot.total
+        self.last_share = needed / snapshot.total
         return ranking.bundles
-
-
-def _needed(listed: list[Bundle], rules: Rules) -> float:
-    """What a bundle must earn to have a chance of a place."""
-    return max(listed[-1].utility * MICRO - 1, 0.0) if len(listed) == rules.entries else 0.0
 
 
 def _may_crowd(ranked: list[Bundle], needed: float, rules: Rules) -> bool:

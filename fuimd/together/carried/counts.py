@@ -13,8 +13,9 @@ from fuimd.together.carried.cells import Asked, Cells, add_baskets, read
 from fuimd.together.chance import bands
 from fuimd.together.counting import Bundles, Companions, Spread
 from fuimd.together.index import Index
-from fuimd.window.running_totals import changes, keys_of
+from fuimd.window.running_totals import keys_of
 from fuimd.window.segment import Segment
+from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
 
 MOST_BYTES = 128 << 20
@@ -23,6 +24,7 @@ _UNITS_IN_THE_TOTAL = 1 << 28
 _DRIFT = 3
 """How far the window's total may move before the unit is too coarse, or a cell could overflow."""
 _MOST_INDEXES = 128
+_LINES_FOR_THREADS = 10_000
 _NO_ROW = -1
 
 
@@ -99,10 +101,12 @@ class CarriedCounts:
         changed = [(self._index(went), -1), (self._index(came), 1)]
         if changed[1][0].rows.sizes.max(initial=0) >= len(self._band_of):
             return False
+        changed = [(index, sign) for index, sign in changed if len(index.rows.sizes)]
         self._indexes += changed
         self.baskets += sum(sign * self._by_band(index) for index, sign in changed)
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(partial(self._update, changed), self._levels.values()))
+            each_of = pool.map if sum(len(index.lists) for index, _ in changed) >= _LINES_FOR_THREADS else map
+            list(each_of(partial(self._update, changed), self._levels.values()))
         self._segments = snapshot.segments
         moved = sum(len(index.rows.sizes) for index, _ in self._indexes[1:])
         if moved > snapshot.baskets or len(self._indexes) > _MOST_INDEXES:
