@@ -11,7 +11,7 @@ SECTIONS = (
     "fuzzy",
     "paper",
     "together",
-    "rounds",
+    "jobs",
     "reading",
     "startup",
     "intake",

@@ -12,12 +12,12 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from kafka import KafkaConsumer
 
 from benchmarks.feed import factory_of, take_in, years
 from benchmarks.intake_rate import rates
+from benchmarks.job_stages import timed
 from benchmarks.releases import ROOT, run_in, source_of
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
@@ -97,16 +97,7 @@ def _from_the_broker(before: Path) -> None:
 
 
 def _timed(owner: type, name: str, spent: Counter[str]) -> Any:
-    """While it is entered, the processor time of a method adds up in `spent`, in nanoseconds."""
-    method = getattr(owner, name)
-
-    def call(*arguments: Any, **options: Any) -> Any:
-        started = time.thread_time_ns()
-        result = method(*arguments, **options)
-        spent[name] += time.thread_time_ns() - started
-        return result
-
-    return mock.patch.object(owner, name, call)
+    return timed(owner, name, spent, name, time.thread_time_ns)
 
 
 def _profile(job: dict[str, Any]) -> dict[str, str]:

@@ -58,13 +58,13 @@ class Workloads:
         self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
 
+    def has(self, name: str) -> bool:
+        if not (is_there := name in _GROCERY or any(self.folder.glob(f"{name}.*"))):
+            print(f"\n{name} is not in {self.folder}, so it is left out.")
+        return is_there
+
     def available(self, cases: list[Case]) -> list[Case]:
-        found = [
-            case for case in cases if case.workload in _GROCERY or any(self.folder.glob(f"{case.workload}.*"))
-        ]
-        if missing := {case.workload for case in cases if case not in found}:
-            print(f"\nNot in {self.folder}, so left out: {', '.join(sorted(missing))}")
-        return found
+        return [case for case in cases if self.has(case.workload)]
 
     def csv(self, name: str) -> Path:
         path = self.folder / f"{name}.csv"

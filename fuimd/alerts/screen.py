@@ -74,13 +74,9 @@ class Screen:
             zip((-moved[most]).tolist(), map(self._name, ids := singles[most].tolist()), ids, strict=True)
         )
         partners = [each for _, _, each in up if may_join(each)][: _MAX_PARTNERS if longest > 1 else 0]
-        pairs = (
-            frozenset(each) for each in combinations(partners, 2) if each[0] // width != each[1] // width
-        )
-        bundles, seen = [*given, *pairs], set[Members]()
-        while bundles := [each for each in dict.fromkeys(bundles) if each not in seen]:
-            seen.update(bundles)
-            rows = _rows(bundles)
+        pairs = np.array(list(combinations(partners, 2)), np.int64).reshape(-1, 2)
+        rows, seen = _rows(given, pairs[pairs[:, 0] // width != pairs[:, 1] // width]), set(given)
+        while len(rows):
             found += (risen := self._ranked(self._suspects(rows, self._scores(rows))))
             growing = [each.members for each in risen if len(each.members) < longest]
             bundles = [
@@ -90,11 +86,15 @@ class Screen:
                 for partner in partners
                 if all(partner // width != member // width for member in each)
             ]
+            rows = _rows([each for each in dict.fromkeys(bundles) if each not in seen], pairs[:0])
+            seen.update(bundles)
         return self._ranked(found)
 
     def _ranked(self, suspects: list[Suspect]) -> list[Suspect]:
         """Ties go by name, since a restart changes the ids."""
-        return sorted(suspects, key=lambda each: (-each.score, sorted(map(self._name, each.members))))
+        return sorted(
+            dict.fromkeys(suspects), key=lambda each: (-each.score, sorted(map(self._name, each.members)))
+        )
 
     def _name(self, member: int) -> tuple[str, int]:
         item, region = divmod(member * self._width, self._till.snapshot.shapes.width)
@@ -210,9 +210,12 @@ def _total(counts: NDArray[np.int32]) -> int:
     return total
 
 
-def _rows(bundles: Sequence[Members]) -> Rows:
-    longest = max(map(len, bundles))
-    return np.array([(*each, *(-1,) * (longest - len(each))) for each in bundles])
+def _rows(bundles: Sequence[Members], pairs: Rows) -> Rows:
+    rows = np.full((len(bundles) + len(pairs), max(map(len, bundles), default=2)), -1)
+    rows[len(bundles) :, :2] = pairs
+    for row, each in zip(rows, bundles, strict=False):
+        row[: len(each)] = list(each)
+    return rows
 
 
 def _wanted(rows: Rows) -> Wanted:

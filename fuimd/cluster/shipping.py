@@ -8,7 +8,7 @@ from typing import Any
 from fuimd.cluster.connection import LOST, SILENT_SECONDS, Cluster
 from fuimd.cluster.held import HeldSegment, Outline
 from fuimd.cluster.tasks import ClusterHome
-from fuimd.miner.parts import PARTS
+from fuimd.miner.partitions import PARTITIONS
 from fuimd.window.homes import HERE, Cancelled, SegmentsLostError
 from fuimd.window.segment import Segment
 
@@ -22,7 +22,7 @@ _RETRY_SECONDS = 10
 
 
 class Shipping:
-    """One window's. Neighbouring segments go to one worker, as a run that is searched as one part."""
+    """It ships one window's segments. Neighbours go to one worker, as a run that is one partition."""
 
     def __init__(self, cluster: Cluster, *, everything: bool = False) -> None:
         self._cluster, self._everything = cluster, everything
@@ -39,7 +39,7 @@ class Shipping:
             self._cluster.keep_here(sum(each.lines for each in due))
             return segments
         # As many runs as keep the workers evenly busy.
-        length = max(baskets / (slots * -(-PARTS // slots)), LEAST_RUN)
+        length = max(baskets / (slots * -(-PARTITIONS // slots)), LEAST_RUN)
         held: dict[Segment, Segment] = {}
         for run, some in groupby(due, lambda segment: self._run_for(segment, length)):
             if not (taken := run.take(list(some))):

@@ -18,7 +18,7 @@ from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
 from fuimd.together.finder import Finder
-from fuimd.window.shapes import Shapes
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.sliding import Window
 
 

@@ -13,13 +13,13 @@ from fuimd.alerts.wording import Measure
 from fuimd.engine.stages.triggers import Due
 from fuimd.engine.state import KeyState
 from fuimd.engine.window_rules import WindowRules
-from fuimd.miner.carry import Carry
+from fuimd.miner.incremental import IncrementalSearch
 from fuimd.miner.search import Miner
 from fuimd.model.alert import Alert
 from fuimd.model.result import Effort, Result, Round, advice
 from fuimd.settings.schema import Settings
-from fuimd.together.carried.carry import BundleCarry
 from fuimd.together.finder import Finder, Findings
+from fuimd.together.incremental import IncrementalBundles
 from fuimd.window.running_totals import RunningTotals
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.tally import Tally, tally
@@ -47,8 +47,8 @@ class _IncompleteRounds:
 class _Carried:
     """What makes a window's next round cheaper. Losing it changes no result."""
 
-    bundles: BundleCarry
-    itemsets: Carry = field(default_factory=Carry)
+    bundles: IncrementalBundles
+    itemsets: IncrementalSearch = field(default_factory=IncrementalSearch)
     baseline: RunningTotals = field(default_factory=RunningTotals)
     lines: Lines = field(default_factory=Lines)
     searched: tuple[object, ...] = ()
@@ -99,7 +99,7 @@ class Reporter:
     def report(self, due: Due, cancelled: Callable[[], bool] = lambda: False) -> list[Round | Alert]:
         """Return the round, then its alerts."""
         # It is put back at the end, so a round that is cancelled leaves nothing half updated.
-        carried = self._carried.pop(due.key, None) or _Carried(BundleCarry(self._finder.threads))
+        carried = self._carried.pop(due.key, None) or _Carried(IncrementalBundles(self._finder.threads))
         result, findings = self._search(due, carried, cancelled)
         last = self._keys.pop(due.key, KeyState(due.key, 0))
         found = Round(

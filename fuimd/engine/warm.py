@@ -8,7 +8,7 @@ from fuimd.model.basket import Basket, BasketTable
 from fuimd.model.limits import Limits, Threshold
 from fuimd.model.membership import PAPER
 from fuimd.settings.schema import Settings
-from fuimd.together.carried.counts import CarriedCounts
+from fuimd.together.carried_counts import CarriedCounts
 from fuimd.together.finder import Finder
 from fuimd.together.levels import Levels
 from fuimd.together.partners import PartnerSearch

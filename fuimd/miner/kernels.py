@@ -86,7 +86,7 @@ def _project(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> Non
             start += 1
         row = arena.rows[node.row_top + index]
         row.start, row.end, row.baskets = start, parent.end, parent.baskets
-        row.degree, row.amount, row.reach = entry.degree, parent.amount + entry.amount, entry.reach
+        row.degree, row.amount, row.bound = entry.degree, parent.amount + entry.amount, entry.bound
 
 
 @helper
@@ -115,7 +115,7 @@ def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
     """Mark the items that may be in a high extension, list them in `touched`, and count them.
 
     Safe because an extension with the item occurs only in rows that hold the item, and earns at
-    most a row's reach in each.
+    most a row's bound in each.
     """
     rules, screens, touched = scratch.rules[0], scratch.screens, scratch.touched
     seen = 0
@@ -127,11 +127,11 @@ def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
             prefetch(source.items, coming.start)
             prefetch(source.items, coming.end - 1)
         row = arena.rows[index]
-        reach, baskets = row.reach, row.baskets
+        bound, baskets = row.bound, row.baskets
         if is_dense:
             for place in span(row.start, row.end):
                 screen = screens[source.items[place]]
-                screen.bound += reach
+                screen.bound += bound
                 screen.baskets += baskets
             continue
         for place in span(row.start, row.end):
@@ -139,7 +139,7 @@ def _screen(node: Record, source: Arena, arena: Arena, scratch: Scratch) -> int:
             screen = screens[item]
             touched[np.uint64(seen)] = item
             seen += screen.baskets == 0
-            screen.bound += reach
+            screen.bound += bound
             screen.baskets += baskets
     for item in span(node.extension, len(screens) * is_dense):
         touched[np.uint64(seen)] = item
@@ -261,13 +261,13 @@ def _tally(first_row: int, row_top: int, places: int, arena: Arena, scratch: Scr
             tally.utility += np.int64(np.rint(degree * amount * scale))
             tally.baskets += baskets
             if following and places:
-                entry.reach = degree * max(amount, 0.0) + min(degree * rest, fuzzy_rest)
-                tally.bound += entry.reach
+                entry.bound = degree * max(amount, 0.0) + min(degree * rest, fuzzy_rest)
+                tally.bound += entry.bound
                 tally.open_baskets += baskets
                 tally.entries += following
                 tally.links += 1
             else:
-                entry.reach = -1.0
+                entry.bound = -1.0
 
 
 @helper
@@ -326,7 +326,7 @@ def _link(first_row: int, row_top: int, arena: Arena, scratch: Scratch) -> None:
         row = arena.rows[index]
         for place in span(row.start, row.end - 1):
             tally = scratch.tallies[arena.items[place]]
-            if tally.next_link >= 0 and arena.entries[place].reach >= 0:
+            if tally.next_link >= 0 and arena.entries[place].bound >= 0:
                 link = arena.links[np.uint64(tally.next_link)]
                 link.row, link.entry = index, place
                 tally.next_link += 1

@@ -16,13 +16,13 @@ def _record(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-# degree and amount are the prefix's. reach is the most that any extension can earn in the row.
+# degree and amount are the prefix's. bound is the most that any extension can earn in the row.
 # A merged row stands for several baskets.
 ROW = _record(
-    start=np.int32, end=np.int32, baskets=np.int32, degree=np.float64, amount=np.float64, reach=np.float64
+    start=np.int32, end=np.int32, baskets=np.int32, degree=np.float64, amount=np.float64, bound=np.float64
 )
-# degree is capped at the prefix's. reach is that of the child's row, or -1 if nothing can follow.
-ENTRY = _record(degree=np.float64, amount=np.float64, reach=np.float64)
+# degree is capped at the prefix's. bound is that of the child's row, or -1 if nothing can follow.
+ENTRY = _record(degree=np.float64, amount=np.float64, bound=np.float64)
 # One element of a child's fuzzy-list.
 LINK = _record(row=np.int32, entry=np.int32)
 # A node still to be searched. It may overwrite the arena from the three tops on.

@@ -123,7 +123,7 @@ def _transpose(
     """Deal lists out to their baskets' rows. A key holds an item's number above its list's index."""
     for basket in range(len(weights)):
         row = arena.rows[basket]
-        row.end, row.baskets, row.degree, row.amount, row.reach = 0, 1, 1.0, 0.0, weights[basket]
+        row.end, row.baskets, row.degree, row.amount, row.bound = 0, 1, 1.0, 0.0, weights[basket]
     for key in keys:
         for basket in entries.basket[starts[key & 0xFFFFFFFF] : starts[(key & 0xFFFFFFFF) + 1]]:
             arena.rows[basket].end += 1

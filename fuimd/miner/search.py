@@ -1,4 +1,4 @@
-"""The miner's front door."""
+"""Mines a snapshot, and gives the result its labels and its order."""
 
 import time
 from collections.abc import Mapping
@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from fuimd.miner.carry import Carry
 from fuimd.miner.found import Found, number_by_name, ranking, sort_members
+from fuimd.miner.incremental import IncrementalSearch
 from fuimd.model.limits import Limits
 from fuimd.model.result import Effort, FuzzyItem, Itemsets, Result
 from fuimd.model.units import MICRO
@@ -32,14 +32,14 @@ class Miner:
         return cls(settings.limits(streaming=streaming), settings.thread_count(), names)
 
     def mine(
-        self, snapshot: Snapshot, cancelled: Cancelled = lambda: False, carry: Carry | None = None
+        self, snapshot: Snapshot, cancelled: Cancelled = lambda: False, carry: IncrementalSearch | None = None
     ) -> Result:
         """Search a snapshot. Raises CancelledError soon after `cancelled` turns true.
 
         Give each round of one window the same `carry`, and a round costs about what changed.
         """
         limits, started = self.limits, time.monotonic()
-        outcome = (carry or Carry(once=True)).search(snapshot, limits, self.threads, cancelled)
+        outcome = (carry or IncrementalSearch(once=True)).search(snapshot, limits, self.threads, cancelled)
         found = outcome.found
         has_k = found.size == limits.top_k and found.utilities.min() > outcome.cutoff
         capped = outcome.cutoff > -inf and not has_k

@@ -60,7 +60,7 @@ def screen(
     weights: NDArray[np.float64],
     singles: NDArray[np.float64],
     bar: Bar,
-    least_reach: float,
+    least_bound: float,
     kept: NDArray[np.int64],
 ) -> int:
     """List the rows that clear the bar when split into the bundle and the item, and count them.
@@ -70,7 +70,7 @@ def screen(
     """
     count = 0
     for row in range(len(met.item)):
-        if met.reach[row] <= least_reach:
+        if met.bound[row] <= least_bound:
             continue
         weight, holders = weights[met.bundle[row]], singles[met.item[row]]
         baskets, expected = np.float64(met.baskets[row]), -met.weight[row] * (1 + _SCREEN_MARGIN)

@@ -13,7 +13,7 @@ from fuimd.together.index import Index, Rows
 from fuimd.window.compiled import Records, helper, kernel, prefetch, records, span
 
 Bundles = NDArray[np.uint32]
-_MET = np.dtype([("weight", np.float64), ("reach", np.float32), ("baskets", np.int32)])
+_MET = np.dtype([("weight", np.float64), ("bound", np.float32), ("baskets", np.int32)])
 _COMPANIONS_AT_ONCE = 1 << 17
 _AHEAD = 8
 _MOST_COUNTED = 2**31 - 1
@@ -41,7 +41,7 @@ class Companions(NamedTuple):
     item: NDArray[np.uint32]
     baskets: NDArray[np.int32]
     weight: NDArray[np.float64]
-    reach: NDArray[np.float64]
+    bound: NDArray[np.float64]
 
     @classmethod
     def empty(cls, size: int) -> Self:
@@ -124,6 +124,18 @@ def gain_in(rows: Rows, basket: Any, bundle: Bundles) -> float:
 
 
 @helper
+def bounds_in(rows: Rows, basket: Any, bundle: Bundles) -> tuple[float, float]:
+    """The most that a longer bundle earns in a basket: in all, and without the amount of one new item.
+
+    It earns at most these items' amounts, and the basket's largest ones in its other places.
+    """
+    own, places = 0.0, rows.tops.shape[1] - 1
+    if len(bundle) > 1:
+        own, places = gain_in(rows, basket, bundle), places - len(bundle)
+    return own + rows.tops[basket, places], own + rows.tops[basket, places - 1]
+
+
+@helper
 def _with_next(index: Index, bundles: Bundles, number: int, held: int, room: NDArray[np.uint32]) -> int:
     """Behind a bundle's holders in `room`, put the likely first ones of the next bundle. Count both."""
     item = bundles[min(number + 1, len(bundles) - 1), 0]
@@ -190,16 +202,13 @@ def _meet(
         holders = room[: list_holders(index, bundle, room)]
         coming = room[: _with_next(index, bundles, number, len(holders), room)]
         rarest = np.int64(bundle[0]) if len(bundle) == 1 else -1
-        places = rows.tops.shape[1] - 1 - (len(bundle) if rarest < 0 else 0)
         seen: Any = np.uint64(0)
         for step in range(len(holders)):
             fetch_ahead(rows, coming, step)
             basket = holders[step]
             weight = weights[number, band_of[np.uint64(rows.sizes[basket])]]
-            # A longer bundle earns at most these items' amounts, and the largest ones in its other places.
-            own = gain_in(rows, basket, bundle) if rarest < 0 else 0.0
-            most = np.float32(own + rows.tops[basket, places])
-            rest = np.float32(own + rows.tops[basket, places - 1])
+            bounds = bounds_in(rows, basket, bundle)
+            most, rest = np.float32(bounds[0]), np.float32(bounds[1])
             start, place = rows.starts[basket], rows.starts[basket + 1] - 1
             while place >= start:
                 item = rows.items[np.uint64(place)]
@@ -209,7 +218,7 @@ def _meet(
                 is_met = sums.baskets > base
                 sums.baskets = max(sums.baskets, base) + 1
                 sums.weight = sums.weight * is_met + weight
-                sums.reach = sums.reach * np.float32(is_met) + min(most, rest + rows.gains[np.uint64(place)])
+                sums.bound = sums.bound * np.float32(is_met) + min(most, rest + rows.gains[np.uint64(place)])
                 touched[seen] = item
                 seen += np.uint64(sums.baskets == base + least)
                 place -= 1
@@ -222,7 +231,7 @@ def _meet(
                 found.bundle[count], found.item[count], found.baskets[count] = number, item, baskets
                 found.weight[count] = sums.weight
                 # Still a bound, though each addition was rounded to 32 bits.
-                found.reach[count] = np.float64(sums.reach) * (1 + (baskets + 4) * 2.0**-22)
+                found.bound[count] = np.float64(sums.bound) * (1 + (baskets + 4) * 2.0**-22)
                 count += 1
         base += len(holders)
     return len(bundles), count

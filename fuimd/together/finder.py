@@ -1,4 +1,4 @@
-"""The front door: the bundles with the most fuzzy utility among those that are bought together."""
+"""Finds the bundles with the most fuzzy utility among those that are bought together."""
 
 import time
 from collections.abc import Mapping
@@ -14,12 +14,12 @@ from fuimd.model.result import Bundle, Result
 from fuimd.model.units import MICRO
 from fuimd.settings.schema import Settings
 from fuimd.together import notes
-from fuimd.together.carried.carry import BundleCarry
 from fuimd.together.chance import MAX_LENGTH
+from fuimd.together.counts import counts_of
+from fuimd.together.incremental import IncrementalBundles
 from fuimd.together.levels import Levels, Rules
 from fuimd.together.ranking import ENTRIES_PER_ITEM, RUNNERS_UP, Ranking, choose, needed_for
 from fuimd.together.regions import Regions
-from fuimd.together.summed_counts import counts_of
 from fuimd.window.homes import Cancelled, CancelledError
 from fuimd.window.snapshot import Snapshot
 
@@ -71,7 +71,7 @@ class Finder:
         self,
         snapshot: Snapshot,
         cancelled: Cancelled = lambda: False,
-        carry: BundleCarry | None = None,
+        carry: IncrementalBundles | None = None,
         *,
         is_alerting: bool = True,
     ) -> Findings:
@@ -83,7 +83,7 @@ class Finder:
         if not rules.entries:
             return Findings()
         least = self.alert_threshold.in_millionths(snapshot.total) if self.alert_threshold else inf
-        carry = carry or BundleCarry(self.threads)
+        carry = carry or IncrementalBundles(self.threads)
         ranked, complete = self._search(snapshot, least, is_alerting, cancelled, carry)
         ranked = list(map(self._named, ranked)) if self.names else ranked
         listed = choose(ranked, rules.entries)
@@ -106,7 +106,7 @@ class Finder:
         for_alerts: float,
         is_alerting: bool,
         cancelled: Cancelled,
-        carry: BundleCarry,
+        carry: IncrementalBundles,
     ) -> tuple[list[Bundle], bool]:
         rules, deadline = self.rules, inf
 

@@ -37,6 +37,12 @@ class Index(NamedTuple):
     """Items from this number on are common, and item i's bitmap is bitmaps[i - first_mapped]."""
     bitmaps: NDArray[np.uint64]
 
+    def baskets_by_band(self, band_of: NDArray[np.uint8]) -> NDArray[np.int64]:
+        return np.bincount(band_of[self.rows.sizes], minlength=int(band_of[-1]) + 1)
+
+    def largest_basket(self) -> int:
+        return int(self.rows.sizes.max(initial=0))
+
     @classmethod
     def of(
         cls, segments: Sequence[Segment], numbers: NDArray[np.int32], longest: int, each_of: Any = map

@@ -10,8 +10,7 @@ from fuimd.together import chance
 from fuimd.together.chance import Bar
 from fuimd.together.counting import Bundles, Spread
 from fuimd.together.counts import Counts
-from fuimd.together.lift import weigh
-from fuimd.window.rows import distinct_rows
+from fuimd.together.lift import distinct_rows, weigh
 
 MAX_WAITING = 1_000_000
 _SPLITS_AT_ONCE = 1 << 16
@@ -31,11 +30,11 @@ class Candidates(NamedTuple):
     """Bundles of one length that are still to be judged. One may stand several times."""
 
     bundles: Bundles
-    reach: NDArray[np.float64]
+    bound: NDArray[np.float64]
     """The most that it, or any bundle that contains it, can earn."""
 
     def where(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
-        return type(self)(self.bundles[keep], self.reach[keep])
+        return type(self)(self.bundles[keep], self.bound[keep])
 
 
 class Meeting(NamedTuple):
@@ -62,7 +61,7 @@ class Levels:
     ) -> None:
         """Give the number of `pairs` where the counts leave out those under the cutoff."""
         self.cutoff = cutoff
-        """The greatest reach that has been turned away, by the caller or by a budget."""
+        """The greatest upper bound that has been turned away, by the caller or by a budget."""
         self.work = 0
         """The splits judged so far."""
         self._counts, self._may_go_on = counts, may_go_on
@@ -83,10 +82,10 @@ class Levels:
     def has_left(self, budget: int) -> bool:
         return self._may_go_on() and self.work < budget
 
-    def reaches(self) -> NDArray[np.float64]:
+    def bounds(self) -> NDArray[np.float64]:
         """Those of the candidates that wait, and are not parked."""
         waiting = (each for level in self._waiting.values() for each in level)
-        return np.concatenate([[], *(each.reach[self._in_play(each)] for each in waiting)])
+        return np.concatenate([[], *(each.bound[self._in_play(each)] for each in waiting)])
 
     def park(self, items: Collection[int]) -> None:
         """Leave the bundles with any of these items waiting, until the next call."""
@@ -95,7 +94,7 @@ class Levels:
 
     def _in_play(self, candidates: Candidates) -> NDArray[np.bool_]:
         if not self._parked.any():
-            return np.ones(len(candidates.reach), np.bool_)
+            return np.ones(len(candidates.bound), np.bool_)
         return np.asarray(np.logical_and.reduce([~self._parked[column] for column in candidates.bundles.T]))
 
     def descend(self, floor: float, budget: int) -> list[Meeting]:
@@ -105,16 +104,16 @@ class Levels:
             if not level:
                 continue
             everyone = Candidates._make(map(np.concatenate, zip(*level, strict=True)))
-            is_due = (everyone.reach >= floor) & self._in_play(everyone)
+            is_due = (everyone.bound >= floor) & self._in_play(everyone)
             level[:] = [everyone.where(~is_due)]
-            due = everyone.where(np.flatnonzero(is_due)[np.argsort(everyone.reach[is_due])])
+            due = everyone.where(np.flatnonzero(is_due)[np.argsort(everyone.bound[is_due])])
             # A bundle comes from each of its parents, with a bound from each. The least one counts.
             firsts = distinct_rows(np.concatenate([self._judged[length], due.bundles]))[0]
             firsts = firsts[firsts >= len(self._judged[length])] - len(self._judged[length])
-            order, step = firsts[np.argsort(-due.reach[firsts], kind="stable")], _SPLITS_AT_ONCE >> length
+            order, step = firsts[np.argsort(-due.bound[firsts], kind="stable")], _SPLITS_AT_ONCE >> length
             for start in range(0, len(order), step):
                 if not self.has_left(budget):
-                    self.cutoff = max(self.cutoff, due.reach[order[start]])
+                    self.cutoff = max(self.cutoff, due.bound[order[start]])
                     break
                 found += self._judge(due.bundles[order[start : start + step]])
         return found
@@ -146,13 +145,13 @@ class Levels:
             kept = kept[: chance.screen(met, weights, self._holders, self._bar, self.cutoff, kept)]
             if len(kept):
                 longer = np.sort(np.column_stack([bundles[met.bundle[kept]], met.item[kept]]))
-                level.append(Candidates(longer, met.reach[kept]))
+                level.append(Candidates(longer, met.bound[kept]))
                 self._bound_memory()
             self._may_go_on()  # It raises if the search was cancelled.
 
     def _bound_memory(self) -> None:
-        reaches = [each.reach for level in self._waiting.values() for each in level]
-        if sum(map(len, reaches)) > MAX_WAITING:
-            self.cutoff = max(self.cutoff, float(np.median(np.concatenate(reaches))))
+        bounds = [each.bound for level in self._waiting.values() for each in level]
+        if sum(map(len, bounds)) > MAX_WAITING:
+            self.cutoff = max(self.cutoff, float(np.median(np.concatenate(bounds))))
             for level in self._waiting.values():
-                level[:] = [each.where(each.reach > self.cutoff) for each in level]
+                level[:] = [each.where(each.bound > self.cutoff) for each in level]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from fuimd.together import chance
 from fuimd.together.chance import Bar
 from fuimd.together.counting import Bundles, Spread
-from fuimd.together.counts import Counts
-from fuimd.together.summed_counts import counts_of
-from fuimd.window.rows import distinct_rows
+from fuimd.together.counts import Counts, counts_of
 from fuimd.window.snapshot import Snapshot
 
 
@@ -62,3 +60,14 @@ def weigh(
     expected, passed = np.empty(len(bundles)), np.empty(len(bundles), np.bool_)
     chance.judge(parts, table, counts.baskets, bar, expected, passed)
     return Spread._make(column[parts[:, -1]] for column in table), expected, passed
+
+
+def distinct_rows(rows: NDArray[np.integer[Any]]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The index of one row of each kind, in sorted order, and each row's kind. No number may be negative."""
+    keys = np.zeros(len(rows), np.int64)
+    width = int(rows.max(initial=0)) + 1
+    for column in rows.T:
+        if int(keys.max(initial=0)) + 1 > 2**62 // width:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * width + column
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]

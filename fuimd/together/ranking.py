@@ -78,7 +78,7 @@ class Ranking:
         self._unpriced.sort(reverse=True)
 
     def _bounds(self) -> np.ndarray:
-        return np.append(self._levels.reaches(), [each.gain for each in self._unpriced[: self._step]])
+        return np.append(self._levels.bounds(), [each.gain for each in self._unpriced[: self._step]])
 
     def _most_left(self) -> float:
         return float(self._bounds().max(initial=self._levels.cutoff))

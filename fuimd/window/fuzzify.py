@@ -3,9 +3,28 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fuimd.model.membership import Membership, Regions
 from fuimd.model.units import MICRO
 from fuimd.window.compiled import helper, kernel
 from fuimd.window.segment import Baskets, Draft, Segment, add_entry, value_row
+
+
+class Shapes:
+    """Items with the same regions have the same shape. One `Shapes` is shared by all windows."""
+
+    def __init__(self, membership: Membership) -> None:
+        self.membership = membership
+        index: dict[Regions, int] = {membership.default: 0}
+        self.of_item = {
+            item: index.setdefault(regions, len(index)) for item, regions in membership.by_item.items()
+        }
+        self.width = max(map(len, index))
+        """The most regions that an item has. Fuzzy item = item id × width + region."""
+        # A region that a shape lacks starts at infinity, so no quantity is in it.
+        self.points = np.full((len(index), self.width, 4), np.inf)
+        for shape, regions in enumerate(index):
+            self.points[shape, : len(regions)] = [region[1:] for region in regions]
+        self.points = np.rint(self.points * MICRO)
 
 
 def fuzzify(

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.membership import Membership
-from fuimd.window.fuzzify import fuzzify
+from fuimd.window.fuzzify import Shapes, fuzzify
 from fuimd.window.item_ids import ItemIds
 from fuimd.window.segment import MAX_BASKETS, Baskets, Segment
 from fuimd.window.segment_list import Choice, SegmentList
-from fuimd.window.shapes import Shapes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW, Sums
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.segment import Segment
-from fuimd.window.shapes import Shapes
 from fuimd.window.sums import Sums
 from fuimd.window.tally import Totals, Wanted, tally
 

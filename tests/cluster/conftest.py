@@ -54,7 +54,7 @@ def small_segments(monkeypatch):
     monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 16)
     monkeypatch.setattr(shipping, "SEALED", 8)
     monkeypatch.setattr(shipping, "LEAST_RUN", 60)
-    monkeypatch.setattr("fuimd.together.summed_counts._CELLS_AT_ONCE", 150)
+    monkeypatch.setattr("fuimd.together.counts._CELLS_AT_ONCE", 150)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from distributed import Client
 import fuimd
 from deploy.kafka.broker import free_port
 from fuimd.cluster import tasks
-from fuimd.miner.parts import PartSearches
+from fuimd.miner.partitions import PartitionSearches
 from tests.alerts.test_detector import planted, season
 from tests.cluster.conftest import (
     kill_workers,
@@ -54,15 +54,15 @@ def test_one_search_equals_a_local_one_on_skewed_parts_and_keeps_nothing(client,
 
 
 def test_small_homes_are_searched_together(client, small_segments, monkeypatch):
-    monkeypatch.setattr("fuimd.cluster.shipping.PARTS", 64)
+    monkeypatch.setattr("fuimd.cluster.shipping.PARTITIONS", 64)
     monkeypatch.setattr("fuimd.cluster.shipping.LEAST_RUN", 1)
-    homes, search = [], PartSearches.search
+    homes, search = [], PartitionSearches.search
 
     def counting(self, groups, thresholds):
         homes.extend(len({each.home for each in group}) for group in groups)
         return search(self, groups, thresholds)
 
-    monkeypatch.setattr(PartSearches, "search", counting)
+    monkeypatch.setattr(PartitionSearches, "search", counting)
     remote = fuimd.mine(shop(1200), scheduler=client.scheduler.address, min_utility="1%")
     assert remote.itemsets == fuimd.mine(shop(1200), min_utility="1%").itemsets
     assert min(homes[:-1]) > 1

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import fuimd
-from fuimd.miner import best, searcher
+from fuimd.miner import depth_first, found
 from tests import naive
 from tests.daemon.harness import wait_for
 from tests.samples import basket, rows, shop, write_lines
@@ -65,10 +65,10 @@ def test_top_k_breaks_many_ties_by_name():
 
 
 def test_long_itemsets_count_against_the_cap_by_their_length(monkeypatch):
-    monkeypatch.setattr(best, "_LEAST_ITEM_CAP", 0)
+    monkeypatch.setattr(found, "_LEAST_ITEM_CAP", 0)
     result = fuimd.mine([large_basket(100)], min_utility=100, max_results=1000)
     assert 190 < len(result.itemsets) < 210
-    assert len(result.itemsets.codes) <= 1000 * best.ITEMS_PER_RESULT
+    assert len(result.itemsets.codes) <= 1000 * found.ITEMS_PER_RESULT
 
 
 def test_past_the_time_budget_it_gives_the_best_found_with_exact_utilities():
@@ -83,7 +83,7 @@ def test_past_the_time_budget_it_gives_the_best_found_with_exact_utilities():
 
 
 def test_a_path_that_outgrows_its_memory_stops_the_search(monkeypatch):
-    monkeypatch.setattr(searcher, "MAX_PATH_ENTRIES", 5000)
+    monkeypatch.setattr(depth_first, "MAX_PATH_ENTRIES", 5000)
     one = large_basket(400)
     result = fuimd.mine([one], min_utility=sum(line["amount"] for line in one["items"]))
     assert result.incomplete_reason == "memory_limit"

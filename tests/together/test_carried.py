@@ -13,11 +13,11 @@ import pytest
 import fuimd
 from fuimd.model import membership
 from fuimd.settings.sources import make_settings
-from fuimd.together.carried import carry as carry_module
-from fuimd.together.carried import counts
-from fuimd.together.carried.carry import BundleCarry
+from fuimd.together import carried_counts as counts
+from fuimd.together import incremental
 from fuimd.together.finder import Finder
-from fuimd.window.shapes import Shapes
+from fuimd.together.incremental import IncrementalBundles
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.sliding import Window
 from tests import naive
 from tests.samples import basket
@@ -30,8 +30,8 @@ SEEDS = 1 if {"NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"} & set(os.environ) else 1
 @pytest.fixture(autouse=True)
 def always_try(monkeypatch):
     """The clock must not decide what a test covers."""
-    monkeypatch.setattr(carry_module, "LEAST_LINES", 0)
-    monkeypatch.setattr(carry_module, "ROUNDS_AFTER_A_MISS", 0)
+    monkeypatch.setattr(incremental, "LEAST_LINES", 0)
+    monkeypatch.setattr(incremental, "ROUNDS_AFTER_A_MISS", 0)
     monkeypatch.setattr(counts, "_SPARE_IDS", 4)
     monkeypatch.setattr("fuimd.together.purchases._SPARE_BUNDLES", 2)
     monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
@@ -64,7 +64,7 @@ def test_every_round_equals_the_full_search():
         regions = options["membership"] = chance.choice(["paper", "crisp"])
         finder = finder_for(chance.choice([None, "0.05%", "3%", 40]), threads=1 + seed % 2, **options)
         window, held = Window(Shapes(getattr(membership, regions.upper()))), {}
-        carry = BundleCarry(finder.threads)
+        carry = IncrementalBundles(finder.threads)
         for end in range(10, 700, 10):
             # Late baskets, early ones, and some that a revision takes out again.
             batch = {
@@ -92,7 +92,7 @@ def test_every_round_equals_the_full_search():
 
 def short_rounds(stream, finder, size=1000, step=20):
     """Whether each round was short, once it has been held against a full search."""
-    window, carry, short = Window(Shapes(membership.PAPER)), BundleCarry(1), []
+    window, carry, short = Window(Shapes(membership.PAPER)), IncrementalBundles(1), []
     add(window, stream[: size - step], list(range(size - step)))
     for end in range(size, len(stream) + 1, step):
         add(window, stream[end - step : end], list(range(end - step, end)))
@@ -150,7 +150,7 @@ def test_rows_that_were_freed_and_given_again_hold_the_right_counts():
 
 
 def test_a_window_that_stands_still_piles_nothing_up(steady):
-    window, finder, carry = Window(Shapes(membership.PAPER)), finder_for(), BundleCarry(1)
+    window, finder, carry = Window(Shapes(membership.PAPER)), finder_for(), IncrementalBundles(1)
     add(window, steady, list(range(len(steady))))
     window.slide(0, 0, len(steady))
     snapshot = window.snapshot()
@@ -167,7 +167,7 @@ def test_a_window_that_moves_by_much_is_searched_whole(steady):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit", "value"), [(counts, "MOST_BYTES", 1000), (carry_module, "ALERTS_BUDGET", 4)]
+    ("module", "limit", "value"), [(counts, "MOST_BYTES", 1000), (incremental, "ALERTS_BUDGET", 4)]
 )
 def test_past_its_memory_or_near_a_budget_the_search_is_whole(steady, monkeypatch, module, limit, value):
     monkeypatch.setattr(module, limit, value)
@@ -192,7 +192,7 @@ def test_rounds_and_alerts_are_those_of_an_engine_that_carries_nothing(monkeypat
     slides, slide = [], counts.CarriedCounts.slide
     monkeypatch.setattr(counts.CarriedCounts, "slide", lambda *given: slides.append(1) or slide(*given))
     carried = records()
-    monkeypatch.setattr(carry_module, "LEAST_LINES", 1e9)
+    monkeypatch.setattr(incremental, "LEAST_LINES", 1e9)
     assert carried == records()
     assert len(slides) > 40
     assert any(isinstance(each, fuimd.Alert) and len(each.items) > 1 for each in carried)

@@ -67,7 +67,7 @@ def named(result):
 def small_steps(monkeypatch):
     """Takes small data down the paths of large data."""
     monkeypatch.setattr(counts, "_LINES_FOR_THREADS", 0)
-    monkeypatch.setattr("fuimd.together.summed_counts._BASKETS_FOR_THREADS", 0)
+    monkeypatch.setattr("fuimd.together.counts._BASKETS_FOR_THREADS", 0)
     monkeypatch.setattr("fuimd.window.sliding.MAX_BASKETS", 64)
     monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 0)
     monkeypatch.setattr(counts, "_BUNDLES_FOR_THREADS", 4)

@@ -59,8 +59,8 @@ def revised_stream(seed):
 
 @pytest.mark.parametrize("seed", [1, 5])
 def test_each_round_counts_the_sales_as_revised(monkeypatch, seed):
-    monkeypatch.setattr("fuimd.together.carried.carry.LEAST_LINES", 0)
-    monkeypatch.setattr("fuimd.together.carried.carry.ROUNDS_AFTER_A_MISS", 0)
+    monkeypatch.setattr("fuimd.together.incremental.LEAST_LINES", 0)
+    monkeypatch.setattr("fuimd.together.incremental.ROUNDS_AFTER_A_MISS", 0)
     monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
     engine = fuimd.Engine(window="5h", every="10m", grace=0, baseline="off")
     standing, checked = {}, 0

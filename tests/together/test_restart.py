@@ -6,7 +6,7 @@ from dataclasses import replace
 from fuimd.model import membership
 from fuimd.settings.sources import make_settings
 from fuimd.together.finder import Finder
-from fuimd.window.shapes import Shapes
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.sliding import Window
 from tests.samples import basket
 from tests.window.test_sliding import add

@@ -7,8 +7,8 @@ import pytest
 
 from fuimd.model.basket import Basket, BasketTable, TextColumn
 from fuimd.model.membership import PAPER
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.segment import Baskets
-from fuimd.window.shapes import Shapes
 from fuimd.window.sliding import Window
 from fuimd.window.tally import Wanted, count_in_ranges
 

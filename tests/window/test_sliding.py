@@ -11,8 +11,8 @@ from fuimd.model import membership
 from fuimd.model.basket import BasketTable
 from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.segment import Baskets
-from fuimd.window.shapes import Shapes
 from fuimd.window.sliding import Window, snapshot_of
 from tests import naive
 from tests.miner.test_search import baskets

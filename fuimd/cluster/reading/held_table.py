@@ -18,9 +18,9 @@ from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.errors import FuimdError
 from fuimd.model.membership import Membership
 from fuimd.model.units import NO_TIME
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.item_ids import ItemIds
 from fuimd.window.segment import Baskets
-from fuimd.window.shapes import Shapes
 from fuimd.window.sliding import segments_of
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import sums_of

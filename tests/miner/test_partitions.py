@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import fuimd
-from fuimd.miner import carry as carry_module
-from fuimd.miner.carry import Carry
+from fuimd.miner import incremental
+from fuimd.miner.incremental import IncrementalSearch
 from fuimd.miner.search import Miner
 from fuimd.model import membership
 from fuimd.model.units import DAY, MINUTE, iso_time
 from fuimd.settings.sources import make_settings
-from fuimd.window.shapes import Shapes
+from fuimd.window.fuzzify import Shapes
 from fuimd.window.sliding import Window
 from tests import naive
 from tests.samples import START, basket, rows, shop
@@ -24,10 +24,10 @@ from tests.window.test_sliding import add
 @pytest.fixture
 def always_try(monkeypatch):
     """The clock must not decide what a test covers."""
-    monkeypatch.setattr(carry_module, "LEAST_SECONDS", 1e-9)
-    monkeypatch.setattr(carry_module, "PATIENCE", 1e9)
-    monkeypatch.setattr(carry_module, "_GROWTH", 0)
-    monkeypatch.setattr(carry_module, "_LEAST_FINDS", 60)
+    monkeypatch.setattr(incremental, "LEAST_SECONDS", 1e-9)
+    monkeypatch.setattr(incremental, "PATIENCE", 1e9)
+    monkeypatch.setattr(incremental, "_GROWTH", 0)
+    monkeypatch.setattr(incremental, "_LEAST_FINDS", 60)
     monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 12)
 
 
@@ -65,7 +65,7 @@ def test_every_round_equals_a_full_search(always_try):
         regions = chance.choice(["paper", "crisp"])
         amounts = chance.choice([[1], [1, 2.5, 4.99], [1, 4.99, 7, 0, -0.5, -9]])
         miner = Miner.of(make_settings(threads=1, **options), {}, streaming=True)
-        window, carry, held = Window(Shapes(getattr(membership, regions.upper()))), Carry(), {}
+        window, carry, held = Window(Shapes(getattr(membership, regions.upper()))), IncrementalSearch(), {}
         for end in range(10, 700, 10):
             # Late baskets, early ones, and some that a revision takes out again.
             batch = {
@@ -145,7 +145,7 @@ def test_the_engines_rounds_equal_full_searches_with_late_baskets_and_revisions(
         return found
 
     by_parts = rounds()
-    monkeypatch.setattr(carry_module, "LEAST_SECONDS", inf)
+    monkeypatch.setattr(incremental, "LEAST_SECONDS", inf)
     full = rounds()
     assert not any(each._was_short for each in full)
     assert sum(each._was_short for each in by_parts) > len(full) / 2

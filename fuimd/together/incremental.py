@@ -8,7 +8,7 @@ from math import inf
 
 from fuimd.model.result import Bundle
 from fuimd.model.units import MICRO
-from fuimd.together.carried.counts import CarriedCounts, TooLargeError
+from fuimd.together.carried_counts import CarriedCounts, TooLargeError
 from fuimd.together.levels import Levels, Rules
 from fuimd.together.purchases import Purchases
 from fuimd.together.ranking import ALERTS_BUDGET, ENTRIES_PER_ITEM, Ranking, needed_for
@@ -25,11 +25,11 @@ LEAST_LINES = 50_000
 MOST_CHANGE = 0.4
 """Of the window, counting both the baskets that came and those that went."""
 ROUNDS_AFTER_A_MISS = 32
-_MARGIN = 0.75
-"""How far the last entry's share of the total may fall in one round."""
+_MARGINS = (0.93, 0.7)
+"""How far the last entry's share of the total may have fallen in one round, at the first and second try."""
 
 
-class BundleCarry:
+class IncrementalBundles:
     def __init__(self, threads: int) -> None:
         self.was_short = False
         """Whether the last round was answered from carried counts."""
@@ -93,20 +93,24 @@ class BundleCarry:
         if not (self._counts and self._counts.slide(snapshot, self._threads)):
             self._counts = None  # Freed first.
             self._counts = CarriedCounts(snapshot, rules.max_length, rules.min_baskets)
-        floor = min(for_alerts if is_alerting else inf, _MARGIN * (self.last_share or 0) * snapshot.total)
-        cutoff = self._counts.least_reach = floor - 1
-        levels = Levels(self._counts, len(self._counts.ids), rules, may_go_on, cutoff, self._counts.pairs)
-        tally = partial(self._totals.tally, snapshot.segments)
-        ranking = Ranking(levels, Regions(snapshot, self._counts.ids, rules.min_baskets, tally), rules)
-        # This judges what a full search would, and more. So where it needs under half of the smaller
-        # budget, that search is not cut short either.
-        if not ranking.find_all(floor, ALERTS_BUDGET // 2) or levels.cutoff > cutoff:
-            return None
-        needed = needed_for(ranking.bundles, rules.entries)
-        if needed < floor or (needed < for_alerts and _may_crowd(ranking.bundles, needed, rules)):
-            return None
-        self.last_share = needed / snapshot.total
-        return ranking.bundles
+        counts, tally = self._counts, partial(self._totals.tally, snapshot.segments)
+        for margin in _MARGINS:
+            floor = min(for_alerts if is_alerting else inf, margin * (self.last_share or 0) * snapshot.total)
+            cutoff = counts.least_bound = floor - 1
+            levels = Levels(counts, len(counts.ids), rules, may_go_on, cutoff, counts.pairs)
+            ranking = Ranking(levels, Regions(snapshot, counts.ids, rules.min_baskets, tally), rules)
+            # This judges what a full search would, and more. So where it needs under half of the smaller
+            # budget, that search is not cut short either.
+            if not ranking.find_all(floor, ALERTS_BUDGET // 2) or levels.cutoff > cutoff:
+                return None
+            if (needed := needed_for(ranking.bundles, rules.entries)) >= floor:
+                self.last_share = needed / snapshot.total
+                return (
+                    None
+                    if needed < for_alerts and _may_crowd(ranking.bundles, needed, rules)
+                    else ranking.bundles
+                )
+        return None
 
 
 def _may_crowd(ranked: list[Bundle], needed: float, rules: Rules) -> bool:

@@ -1,4 +1,4 @@
-"""Chooses between one search of the whole window and a search by parts, by what each has cost.
+"""Chooses between one search of the whole window and a search by partitions, by what each has cost.
 
 Both give the same answer. So the clock may decide, and what is carried between rounds is only a cache.
 """
@@ -9,10 +9,9 @@ from dataclasses import replace
 from math import inf
 
 from fuimd.miner import depth_first
-from fuimd.miner.by_parts import ByParts
 from fuimd.miner.depth_first import Outcome
 from fuimd.miner.found import NOTHING, Labels
-from fuimd.miner.parts import PARTS, Segments, Terms
+from fuimd.miner.partitions import PARTITIONS, PartitionedSearch, Segments, Terms
 from fuimd.miner.problem import Stock, first_threshold
 from fuimd.model.limits import Limits
 from fuimd.window.homes import HERE, Cancelled
@@ -25,17 +24,17 @@ LEAST_SECONDS = 0.01
 """A full search that is quicker than this is not worth the memory."""
 MOST_CHANGE = 0.3
 PATIENCE = 4.0
-"""How many full searches' time the parts may fall behind by."""
+"""How many full searches' time the partitions may fall behind by."""
 _GROWTH, _SHRINKING = 2, 0.995
-"""Where parts fail or do not pay, the next ones are larger. Their least size then shrinks round by round."""
+"""Where partitions fail or do not pay, the next are larger. That least size shrinks round by round."""
 _LEAST_FINDS = 3000
 
 
-class Carry:
+class IncrementalSearch:
     def __init__(self, *, once: bool = False) -> None:
         self.was_short = False
-        """Whether the last round was searched by parts."""
-        self._once, self._parts = once, ByParts(once=once)
+        """Whether the last round was searched by partitions."""
+        self._once, self._partitions = once, PartitionedSearch(once=once)
         self._has_warned = False
         self._batches: set[int] = set()
         self._full_seconds = self._debt = self._least_baskets = 0.0
@@ -47,11 +46,11 @@ class Carry:
 
     def search(self, snapshot: Snapshot, limits: Limits, threads: int, cancelled: Cancelled) -> Outcome:
         if snapshot.sums.baskets.max(initial=0) < limits.min_baskets:  # Many small stores are so.
-            self.was_short, self._parts = False, ByParts(once=self._once)
+            self.was_short, self._partitions = False, PartitionedSearch(once=self._once)
             return Outcome(NOTHING, -inf, None, 0, 0)
         terms = Terms(limits, threads, cancelled)
         away = next((each.home for each in snapshot.segments if each.home is not HERE), None)
-        outcome = self._on_workers(snapshot, terms) if away else self._try_parts(snapshot, terms)
+        outcome = self._on_workers(snapshot, terms) if away else self._try_partitions(snapshot, terms)
         self.was_short = outcome is not None
         if outcome is None:
             started = time.monotonic()
@@ -72,37 +71,41 @@ class Carry:
 
     def _on_workers(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
         most_finds = max(_LEAST_FINDS, 4 * terms.limits.max_results)
-        outcome = self._parts.search(
-            snapshot, terms._replace(most_finds=most_finds), snapshot.baskets / PARTS
+        outcome = self._partitions.search(
+            snapshot, terms._replace(most_finds=most_finds), snapshot.baskets / PARTITIONS
         )
         if outcome is None and not self._has_warned:
             self._has_warned = True
             log.warning(
-                "the workers' parts are too small for this threshold, so one worker searches everything; "
-                "a higher --min-utility or a lower --max-length spreads the work again"
+                "the workers' parts are too small for this threshold, so one worker searches "
+                "everything; a higher --min-utility or a lower --max-length spreads the work again"
             )
         return outcome
 
-    def _try_parts(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
+    def _try_partitions(self, snapshot: Snapshot, terms: Terms) -> Outcome | None:
         new = sum(len(each) for each in snapshot.segments if each.batch not in self._batches)
         self._batches = {each.batch for each in snapshot.segments}
         self._least_baskets *= _SHRINKING
-        size = max(snapshot.baskets / PARTS, self._least_baskets)
+        size = max(snapshot.baskets / PARTITIONS, self._least_baskets)
         if (
             self._full_seconds < LEAST_SECONDS
             or max(new / MOST_CHANGE, size * (1 + MOST_CHANGE)) > snapshot.baskets
             or snapshot.gross >= EXACT_BELOW  # Beyond this, the kernel's sums depend on their order.
         ):
-            self._parts = ByParts(once=False)
+            self._partitions = PartitionedSearch(once=False)
             return None
         started, full = time.monotonic(), self._full_seconds * snapshot.baskets / max(self._full_baskets, 1)
         terms = terms._replace(seconds_per_window=PATIENCE * full, most_finds=_LEAST_FINDS + 4 * self._found)
-        outcome = self._parts.search(snapshot, terms, size)
+        outcome = self._partitions.search(snapshot, terms, size)
         if outcome is not None and outcome.stopped_by is not None:
             outcome = None
         self._debt = max(self._debt + time.monotonic() - started - 0.8 * full * (outcome is not None), 0.0)
         if self._debt > PATIENCE * full or (outcome is None and not self.was_short):
-            self._parts, self._least_baskets, self._debt = ByParts(once=False), _GROWTH * size, 0.0
+            self._partitions, self._least_baskets, self._debt = (
+                PartitionedSearch(once=False),
+                _GROWTH * size,
+                0.0,
+            )
         return outcome
 
 
