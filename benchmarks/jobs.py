@@ -20,10 +20,13 @@ from benchmarks.releases import ROOT, run_in, source_of
 from benchmarks.report import Table
 from benchmarks.workloads import Workloads
 from deploy.kafka.broker import Broker
+from fuimd.files import open_input
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.writing import send_all
 from fuimd.messages.standard import basket_message
+from fuimd.model.catalogue import Catalogue
 from fuimd.model.units import DAY, HOUR, iso_time
+from fuimd.settings.schema import Settings
 
 _JOBS = (
     "grocery_type --window 7d --every 1d",
@@ -83,15 +86,11 @@ def _scaling(workloads: Workloads, folder: Path) -> None:
     tenfold = year[year.ts < first + 10 * length].assign(ts=lambda lines: first + (lines.ts - first) % length)
     sales = year[year.ts < first + length]
     busiest = sales.store.value_counts().index[:100]
-    hundred = sales[sales.store.isin(busiest)]
+    ten, hundred = (sales[sales.store.isin(stores)] for stores in (busiest[5::10], busiest))
     table = Table("Seconds of a replay without start-up", "ten times the", "once", "ten times", "ratio")
     for name, pair, more in (
         ("baskets", (sales, tenfold), []),
-        (
-            "stores, with a window each",
-            (hundred[hundred.store.isin(busiest[5::10])], hundred),
-            ["--group-by", "store"],
-        ),
+        ("stores, with a window each", (ten, hundred), ["--group-by", "store"]),
         ("items", (tenfold, tenfold.assign(item=tenfold.item + (tenfold.basket % 10).astype(str))), []),
     ):
         seconds = []
@@ -131,7 +130,11 @@ def _rounds_until(address: str, topic: str, end: str) -> int:
 
 
 def _backlog(workloads: Workloads, before: Path, folder: Path) -> None:
-    baskets = list(workloads.table("chain_events"))
+    baskets = list(
+        open_input(str(workloads.csv("chain_events")), Settings()).table(
+            Catalogue(), in_time_order=True, with_ids=True, need_times=True
+        )
+    )
     baskets = [each for each in baskets if each.time < baskets[0].time + _BACKLOG_DAYS * DAY]
     end = iso_time(baskets[-1].time // DAY * DAY - 6 * HOUR)
     with Broker(folder) as broker:

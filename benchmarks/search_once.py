@@ -12,8 +12,7 @@ from fuimd.model.basket import Basket, BasketTable
 
 
 def _fuimd(table: BasketTable, case: Case, threads: int) -> tuple[float, int, float, int]:
-    from fuimd.engine.warm import warm_up_miner
-    from fuimd.miner.search import Miner
+    from fuimd.miner.search import Miner, warm_up_miner
     from fuimd.model.membership import CRISP, PAPER
     from fuimd.settings.sources import make_settings
     from fuimd.window.sliding import snapshot_of

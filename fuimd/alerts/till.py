@@ -13,7 +13,7 @@ from fuimd.alerts.stores import ByStore, Columns
 from fuimd.alerts.stretches import Stretch
 from fuimd.model.result import FuzzyItem
 from fuimd.window.compiled import kernel, span
-from fuimd.window.homes import by_home
+from fuimd.window.executors import by_executor
 from fuimd.window.segment import Entries, Segment
 from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
@@ -70,8 +70,10 @@ class Lines:
         if not items:
             return {}
         tasks = [
-            home.submit(_lines_here, group, [self._numbers[each] for each in group], np.array(items), width)
-            for home, group in by_home(segments).items()
+            executor.submit(
+                _lines_here, group, [self._numbers[each] for each in group], np.array(items), width
+            )
+            for executor, group in by_executor(segments).items()
         ]
         pieces = [_NO_LINES, *(task.result() for task in tasks)]
         owners, basket, position, store, quantity, amount = map(np.concatenate, zip(*pieces, strict=True))
@@ -203,7 +205,7 @@ def _lines_here(
     """The lines of the items: for each, its item's index, and then the columns of `Sales`."""
     firsts = np.stack([items * width, (items + 1) * width]).astype(np.int32)
     bounds = [each.starts[each.fuzzy_items.searchsorted(firsts)] for each in segments]
-    starts, ends = np.sum(bounds, axis=(0, 2), dtype=np.int64)
+    starts, ends = np.hstack(bounds).sum(axis=1).tolist()
     found, size = tuple(np.empty(ends - starts, each.dtype) for each in _NO_LINES), 0
     for each, number, own in zip(segments, numbers, bounds, strict=True):
         size = _list_lines(own, each.entries, each.baskets.position, each.baskets.store, number, size, found)

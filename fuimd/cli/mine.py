@@ -79,6 +79,6 @@ def _only_what_is_printed(settings: Settings, lists: tuple[str, ...]) -> Setting
 def _load_kernels() -> None:
     """Load the search, while pyarrow and numpy read the file without the interpreter's lock."""
     import fuimd.engine.one_search  # noqa: F401
-    from fuimd.engine.warm import warm_up_miner
+    from fuimd.miner.search import warm_up_miner
 
     warm_up_miner()

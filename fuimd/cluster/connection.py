@@ -12,10 +12,10 @@ from itertools import count
 from typing import Any
 
 from fuimd import __version__
-from fuimd.cluster.spares import Spares
+from fuimd.cluster.backups import Backups
 from fuimd.model.errors import SettingsError
 from fuimd.model.extras import needs_extra
-from fuimd.window.homes import SegmentsLostError
+from fuimd.window.executors import SegmentsLostError
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +31,8 @@ _USABLE_MEMORY = 0.9
 class Cluster:
     """A thread keeps the connection and the list of workers fresh, so that no caller waits for either."""
 
-    def __init__(self, address: str, *, spare_copies: bool, must_answer: bool = False) -> None:
-        """With `spare_copies`, segments are also written to temporary files, to replace lost ones from."""
+    def __init__(self, address: str, *, keeps_backups: bool, must_answer: bool = False) -> None:
+        """With `keeps_backups`, segments are also written to temporary files, to replace lost ones from."""
         try:
             import distributed
         except ImportError:
@@ -40,7 +40,7 @@ class Cluster:
         # It logs a traceback at each try to reconnect, where one line from here says enough.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self.address = address
-        self.spares = Spares() if spare_copies else None
+        self.backups = Backups() if keeps_backups else None
         self.waits_for_workers = False
         """Whether only workers can do the work, as when they have read the files."""
         self.only_copies: weakref.WeakKeyDictionary[object, Any] = weakref.WeakKeyDictionary()
@@ -109,7 +109,7 @@ class Cluster:
         needed = psutil.Process().memory_info().rss + lines * _BYTES_PER_LINE_SEARCHED
         if needed <= _USABLE_MEMORY * self._dask.system.MEMORY_LIMIT:
             return
-        if not self.spares:
+        if not self.backups:
             self._lacks_room = True
             raise SegmentsLostError(self._waiting())
         log.warning("%s", self._waiting())  # There is no window log to come back to.

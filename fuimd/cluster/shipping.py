@@ -6,10 +6,10 @@ from itertools import groupby
 from typing import Any
 
 from fuimd.cluster.connection import LOST, SILENT_SECONDS, Cluster
-from fuimd.cluster.held import HeldSegment, Outline
-from fuimd.cluster.tasks import ClusterHome
+from fuimd.cluster.remote_segment import Outline, RemoteSegment
+from fuimd.cluster.tasks import ClusterExecutor
 from fuimd.miner.partitions import PARTITIONS
-from fuimd.window.homes import HERE, Cancelled, SegmentsLostError
+from fuimd.window.executors import LOCAL, Cancelled, SegmentsLostError
 from fuimd.window.segment import Segment
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Shipping:
     def ship(self, segments: list[Segment], baskets: int) -> list[Segment]:
         large = [number for number, each in enumerate(segments, 1) if len(each) >= SEALED]
         sealed = len(segments) if self._everything else max(large, default=0)
-        due = [each for each in segments[:sealed] if each.home is HERE]
+        due = [each for each in segments[:sealed] if each.executor is LOCAL]
         if not due or time.monotonic() < self._retry_at:
             return segments
         if not (slots := self._cluster.slots()):
@@ -56,7 +56,7 @@ class Shipping:
         return self._run
 
 
-class _Run(ClusterHome):
+class _Run(ClusterExecutor):
     def __init__(self, cluster: Cluster) -> None:
         super().__init__(cluster)
         self._workers: list[str] = []
@@ -69,7 +69,7 @@ class _Run(ClusterHome):
             log.warning("%s; some segments stay here for now", error)
             return {}
         return {
-            each: HeldSegment.outlined(Outline.of(each), _Scattered(self, each, future), self, each.batch)
+            each: RemoteSegment.outlined(Outline.of(each), _Scattered(self, each, future), self, each.batch)
             for each, future in zip(segments, futures, strict=True)
         }
 
@@ -90,8 +90,8 @@ class _Scattered:
 
     def __init__(self, run: _Run, segment: Segment, future: Any) -> None:
         self._run, self._future = run, future
-        self._spare = run.cluster.spares.keep(segment) if run.cluster.spares else None
-        if self._spare is None:
+        self._backup = run.cluster.backups.keep(segment) if run.cluster.backups else None
+        if self._backup is None:
             run.cluster.only_copies[self] = future
 
     def future(self) -> Any:
@@ -103,6 +103,6 @@ class _Scattered:
         return self._future
 
     def here(self, cancelled: Cancelled) -> Any:
-        if self._spare is None:
+        if self._backup is None:
             raise SegmentsLostError(LOST)
-        return self._spare()
+        return self._backup()

@@ -12,7 +12,7 @@ from uuid import uuid4
 
 from fuimd.cluster.connection import Cluster
 from fuimd.model.errors import FuimdError
-from fuimd.window.homes import Cancelled, CancelledError, SegmentsLostError
+from fuimd.window.executors import Cancelled, CancelledError, SegmentsLostError
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Stack(tuple[Any, ...]):
     """Many segments as one value. Among a task's segments, it stands for them all."""
 
 
-class ClusterHome:
+class ClusterExecutor:
     """Some segments that are on one worker. Dask runs each task where its segments are."""
 
     def __init__(self, cluster: Cluster) -> None:

@@ -15,7 +15,7 @@ from fuimd.daemon.status import Observer, Status
 from fuimd.engine.factory import EngineFactory
 from fuimd.kafka.clients import Clients
 from fuimd.kafka.errors import InputChangedError, UnreachableError, lasting
-from fuimd.window.homes import SegmentsLostError
+from fuimd.window.executors import SegmentsLostError
 
 log = logging.getLogger(__name__)
 

@@ -44,7 +44,7 @@ class EngineFactory:
         self.shapes = Shapes(self.membership)
         self.decoder = MessageDecoder(settings, catalogue)
         # A daemon must be able to restart while Dask is down.
-        self.cluster = Cluster(settings.scheduler, spare_copies=not has_log) if settings.scheduler else None
+        self.cluster = Cluster(settings.scheduler, keeps_backups=not has_log) if settings.scheduler else None
         names = catalogue.names_shown(sales.names if sales and sales.names else self.decoder.words.names)
         self.miner = Miner.of(settings, names, streaming=True)
         self.finder = Finder.of(settings, names, streaming=True)

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def cluster_for(settings: Settings) -> Cluster | None:
-    return Cluster(settings.scheduler, spare_copies=True, must_answer=True) if settings.scheduler else None
+    return Cluster(settings.scheduler, keeps_backups=True, must_answer=True) if settings.scheduler else None
 
 
 def read_where_best(

@@ -18,7 +18,7 @@ from fuimd.miner.problem import Problem, Stock, basket_rows, pose, set_threshold
 from fuimd.model.limits import Limits
 from fuimd.model.result import IncompleteReason
 from fuimd.window.compiled import Records, records
-from fuimd.window.homes import Cancelled, CancelledError
+from fuimd.window.executors import Cancelled, CancelledError
 
 # Entries read between two looks at the clock: some tens of milliseconds.
 _QUOTA = 2_000_000

@@ -14,7 +14,7 @@ from fuimd.miner.found import NOTHING, Labels
 from fuimd.miner.partitions import PARTITIONS, PartitionedSearch, Segments, Terms
 from fuimd.miner.problem import Stock, first_threshold
 from fuimd.model.limits import Limits
-from fuimd.window.homes import HERE, Cancelled
+from fuimd.window.executors import LOCAL, Cancelled
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.sums import EXACT_BELOW
 
@@ -49,7 +49,7 @@ class IncrementalSearch:
             self.was_short, self._partitions = False, PartitionedSearch(once=self._once)
             return Outcome(NOTHING, -inf, None, 0, 0)
         terms = Terms(limits, threads, cancelled)
-        away = next((each.home for each in snapshot.segments if each.home is not HERE), None)
+        away = next((each.executor for each in snapshot.segments if each.executor is not LOCAL), None)
         outcome = self._on_workers(snapshot, terms) if away else self._try_partitions(snapshot, terms)
         self.was_short = outcome is not None
         if outcome is None:
@@ -63,7 +63,7 @@ class IncrementalSearch:
                 replace(snapshot, segments=(), baseline=(), ids={}).labels if away else snapshot.labels,
                 threads,
             )
-            outcome = (away or HERE).submit(_search_all, *arguments, stoppable=True).result(cancelled)
+            outcome = (away or LOCAL).submit(_search_all, *arguments, stoppable=True).result(cancelled)
             is_whole = outcome.stopped_by is None and outcome.cutoff == -inf
             self._full_seconds, self._found = (time.monotonic() - started) * is_whole, outcome.found.size
             self._full_baskets = snapshot.baskets

@@ -21,7 +21,7 @@ from fuimd.miner.found import Best, Found, sort_members
 from fuimd.miner.problem import Stock, first_threshold
 from fuimd.model.limits import Limits
 from fuimd.model.result import IncompleteReason
-from fuimd.window.homes import HERE, Cancelled, by_home
+from fuimd.window.executors import LOCAL, Cancelled, by_executor
 from fuimd.window.running_totals import RunningTotals, Table, table_of
 from fuimd.window.segment import Segment
 from fuimd.window.snapshot import Snapshot
@@ -102,7 +102,7 @@ class PartitionSearches:
     def sample(self) -> Table:
         """Some itemsets that are likely to be among the best."""
         limits = replace(self.terms.limits, top_k=2 * (self.terms.limits.top_k or 1))
-        group = max(by_home(self.snapshot.segments).values(), key=len, default=())[:_SAMPLE_SEGMENTS]
+        group = max(by_executor(self.snapshot.segments).values(), key=len, default=())[:_SAMPLE_SEGMENTS]
         return as_table(self._run([group], [0.0], limits, _search_sample)[0].found)
 
     def _run(
@@ -117,17 +117,17 @@ class PartitionSearches:
         for group, threshold in zip(groups, thresholds, strict=True):
             share = max(sum(map(len, group)) / snapshot.baskets, 1 / PARTITIONS)
             own = replace(limits, time_budget=terms.seconds_per_window * share)
-            home = group[0].home
+            executor = group[0].executor
             arguments = (
                 group,
                 stock,
                 len(snapshot.names),
                 own,
                 threshold,
-                terms.threads if home is HERE else 1,
+                terms.threads if executor is LOCAL else 1,
                 self._deadline,
             )
-            tasks.append(home.submit(search, *arguments, stoppable=True))
+            tasks.append(executor.submit(search, *arguments, stoppable=True))
         outcomes: list[Outcome] = []
         for task in tasks:
             # With a full search to fall back on, one partition that is too slow ends the try.
@@ -149,7 +149,7 @@ def search_partition(
     *,
     cancelled: Cancelled,
 ) -> Outcome:
-    """Runs at the segments' home."""
+    """Search one partition, on its executor."""
     gains = [
         replace(each, entries=each.entries._replace(amount=each.entries.amount.clip(0))) for each in segments
     ]
@@ -160,7 +160,7 @@ def search_partition(
 
 
 def _search_sample(segments: Segments, *arguments: Any, cancelled: Cancelled) -> Outcome:
-    """One segment of a snapshot may be many at its home."""
+    """One segment of a snapshot may be many on its executor."""
     return search_partition(segments[:_SAMPLE_SEGMENTS], *arguments, cancelled=cancelled)
 
 
@@ -248,9 +248,11 @@ class PartitionedSearch:
         self, segments: list[Segment], snapshot: Snapshot, size: float
     ) -> Iterator[tuple[Segments, bool]]:
         """The segments of each new partition, and whether it is large enough to keep."""
-        newest = next((each.home for each in reversed(snapshot.segments) if each.home is not HERE), HERE)
-        homes = by_home(segments)
-        own, first, baskets = homes.pop(HERE, ()), 0, 0
+        newest = next(
+            (each.executor for each in reversed(snapshot.segments) if each.executor is not LOCAL), LOCAL
+        )
+        executors = by_executor(segments)
+        own, first, baskets = executors.pop(LOCAL, ()), 0, 0
         for number, segment in enumerate(() if self._once else own, 1):
             baskets += len(segment)
             if baskets >= size:
@@ -258,14 +260,14 @@ class PartitionedSearch:
                 first, baskets = number, 0
         if own[first:]:
             yield own[first:], False
-        # Homes made while the window was filling are small. Alone, each would find far too much.
+        # Executors made while the window was filling are small. Alone, each would find far too much.
         least = min(size / 2, _AMPLE_BASKETS)
         group: Segments = ()
-        for number, held in enumerate(homes.values(), 1):
+        for number, held in enumerate(executors.values(), 1):
             group += held
-            if number == len(homes) or sum(map(len, group)) >= least:
-                # A home on a cluster gets no more segments once there is a newer one.
-                yield group, not self._once and all(each.home is not newest for each in group)
+            if number == len(executors) or sum(map(len, group)) >= least:
+                # An executor on a cluster gets no more segments once there is a newer one.
+                yield group, not self._once and all(each.executor is not newest for each in group)
                 group = ()
 
 

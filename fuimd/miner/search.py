@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from math import inf
 from typing import Self
 
@@ -10,11 +11,14 @@ import numpy as np
 
 from fuimd.miner.found import Found, number_by_name, ranking, sort_members
 from fuimd.miner.incremental import IncrementalSearch
-from fuimd.model.limits import Limits
+from fuimd.model.basket import Basket, BasketTable
+from fuimd.model.limits import Limits, Threshold
+from fuimd.model.membership import PAPER
 from fuimd.model.result import Effort, FuzzyItem, Itemsets, Result
 from fuimd.model.units import MICRO
 from fuimd.settings.schema import Settings
-from fuimd.window.homes import Cancelled
+from fuimd.window.executors import Cancelled
+from fuimd.window.sliding import snapshot_of
 from fuimd.window.snapshot import Snapshot
 
 _NO_ITEMSETS = Itemsets.of([])
@@ -74,3 +78,9 @@ class Miner:
             utilities=found.utilities / MICRO + 0.0,
             baskets=found.baskets.astype(np.int64),
         )
+
+
+def warm_up_miner() -> None:
+    """Load or compile the kernels of one search."""
+    snapshot = snapshot_of(BasketTable.from_baskets([Basket(["a", "b"], [1, 2], [1, 1])]), PAPER)
+    Miner(Limits(Threshold(Fraction(0)))).mine(snapshot)

@@ -12,7 +12,7 @@ from fuimd.together import counting
 from fuimd.together.chance import bands
 from fuimd.together.counting import Bundles, Companions, Spread
 from fuimd.together.index import Index
-from fuimd.window.homes import HERE, Cancelled, by_home
+from fuimd.window.executors import LOCAL, Cancelled, by_executor
 from fuimd.window.snapshot import Snapshot
 
 _LINES_FOR_THREADS, _BUNDLES_FOR_THREADS = 100_000, 32
@@ -79,16 +79,19 @@ def counts_of(
     numbers = np.full(len(snapshot.sums.item_baskets), -1, np.int32)
     numbers[ids] = np.arange(len(ids))
     numbers = numbers.repeat(snapshot.shapes.width)
-    if all(each.home is HERE for each in snapshot.segments):
+    if all(each.executor is LOCAL for each in snapshot.segments):
         with ThreadPoolExecutor(threads) as pool:
             each_of = pool.map if threads > 1 and snapshot.baskets >= _BASKETS_FOR_THREADS else map
             yield LocalCounts(Index.of(snapshot.segments, numbers, longest, each_of), pool, threads)
     else:
-        homes = by_home(snapshot.segments).items()
-        indexes = [(home, home.submit(Index.of, segments, numbers, longest)) for home, segments in homes]
+        executors = by_executor(snapshot.segments).items()
+        indexes = [
+            (executor, executor.submit(Index.of, segments, numbers, longest))
+            for executor, segments in executors
+        ]
 
         def at_each(function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-            tasks = [home.submit(function, index, *arguments) for home, index in indexes][::-1]
+            tasks = [executor.submit(function, index, *arguments) for executor, index in indexes][::-1]
             while tasks:  # Popped, so that only one part's answer is here at a time.
                 yield tasks.pop().result(cancelled)
 

@@ -20,7 +20,7 @@ from fuimd.together.incremental import IncrementalBundles
 from fuimd.together.levels import Levels, Rules
 from fuimd.together.ranking import ENTRIES_PER_ITEM, RUNNERS_UP, Ranking, choose, needed_for
 from fuimd.together.regions import Regions
-from fuimd.window.homes import Cancelled, CancelledError
+from fuimd.window.executors import Cancelled, CancelledError
 from fuimd.window.snapshot import Snapshot
 
 _DEFAULT_ENTRIES = 20

@@ -13,7 +13,7 @@ from fuimd.together.levels import Levels, Rules
 from fuimd.together.purchases import Purchases
 from fuimd.together.ranking import ALERTS_BUDGET, ENTRIES_PER_ITEM, Ranking, needed_for
 from fuimd.together.regions import Regions
-from fuimd.window.homes import HERE
+from fuimd.window.executors import LOCAL
 from fuimd.window.running_totals import RunningTotals
 from fuimd.window.segment import Segment
 from fuimd.window.segment_list import changes
@@ -79,7 +79,7 @@ class IncrementalBundles:
             and sum(map(len, came + went)) <= MOST_CHANGE * snapshot.baskets
             and snapshot.total > 0
             and snapshot.gross < EXACT_BELOW / 4  # Beyond this, sums depend on their order.
-            and all(each.home is HERE for each in snapshot.segments)
+            and all(each.executor is LOCAL for each in snapshot.segments)
         )
 
     def _search(

@@ -18,7 +18,7 @@ from fuimd.model.units import MICRO
 from fuimd.together.chance import Bar, bands, weights_beside
 from fuimd.together.counting import Spread
 from fuimd.window.compiled import kernel, span
-from fuimd.window.homes import by_home
+from fuimd.window.executors import by_executor
 from fuimd.window.segment import Segment
 from fuimd.window.snapshot import Snapshot
 
@@ -181,13 +181,13 @@ class PartnerSearch:
         if not asked:
             return
         items = len(self._items)
-        homes = [
-            (home, home.submit(_by_basket, some, self._width))
-            for home, some in by_home(self._segments).items()
+        executors = [
+            (executor, executor.submit(_by_basket, some, self._width))
+            for executor, some in by_executor(self._segments).items()
         ]
 
         def at_each(function: Any, *arguments: Any) -> list[Any]:
-            tasks = [home.submit(function, lines, *arguments) for home, lines in homes]
+            tasks = [executor.submit(function, lines, *arguments) for executor, lines in executors]
             return [task.result() for task in tasks]
 
         band_of = bands(max(at_each(_largest)))
@@ -200,7 +200,7 @@ class PartnerSearch:
             cells, sums = map(
                 np.concatenate, zip(*at_each(_meet, some, weights, items, band_of), strict=True)
             )
-            if len(homes) > 1:
+            if len(executors) > 1:
                 cells, places = np.unique(cells, return_inverse=True)
                 sums = np.column_stack([np.bincount(places, column) for column in sums.T])
             edges = np.searchsorted(cells, np.arange(len(some) + 1) * items)

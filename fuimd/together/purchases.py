@@ -14,7 +14,7 @@ from fuimd.model.result import Bundle, Till
 from fuimd.model.units import MICRO
 from fuimd.together.chance import MAX_LENGTH
 from fuimd.window.compiled import kernel, span
-from fuimd.window.homes import at_each_home
+from fuimd.window.executors import on_each_executor
 from fuimd.window.segment import Entries, Segment
 from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
@@ -69,7 +69,7 @@ class Purchases:
         for segments, bundles, first, sign in steps:
             if bundles:
                 ids = np.array([each + (-1,) * (self._longest - len(each)) for each in bundles], np.int64)
-                tables += at_each_home(_purchases, segments, ids * width, width, first, sign)
+                tables += on_each_executor(_purchases, segments, ids * width, width, first, sign)
         self._numbers.update(zip(new, count(len(known))))
         self._table, self._segments = _merged(np.concatenate(tables)), snapshot.segments
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fuimd.model.units import NO_TIME
 from fuimd.window.compiled import helper, kernel, span, writeable
-from fuimd.window.homes import HERE, Home
+from fuimd.window.executors import LOCAL, Executor
 
 MAX_BASKETS = 4096
 """Keeps the work on one segment inside the processor's cache."""
@@ -79,8 +79,8 @@ class Segment:
     """Of two live segments with one number, the later holds only baskets that the earlier held."""
 
     @property
-    def home(self) -> Home:
-        return HERE
+    def executor(self) -> Executor:
+        return LOCAL
 
     def __len__(self) -> int:
         return len(self.baskets.position)
@@ -128,7 +128,7 @@ class Segment:
     def select(self, keep: NDArray[np.bool_]) -> Self:
         """The segment of the baskets where `keep` is true. It shares this one's table of values."""
         whole, rows = (self.fuzzy_items, self.starts, *self.entries[:2]), keep.nonzero()[0]
-        part = tuple(map(np.empty_like, whole))
+        part: _Lists = tuple(map(np.empty_like, whole))
         lists, size = _select(whole, rows, np.empty(len(self), np.int32), part)
         return type(self)(
             Baskets._make([column.take(rows) for column in self.baskets]).compact(),
@@ -144,7 +144,9 @@ class Segment:
             rows = np.full(len(each.entries.degree), -1, np.int32)
             _copy(each.fuzzy_items, each.starts, each.entries, first, rows, draft)
         return draft.segment(
-            Baskets._make(map(np.concatenate, zip(self.baskets, later.baskets, strict=True)))
+            Baskets._make(
+                map(np.concatenate, zip(list[Any](self.baskets), list[Any](later.baskets), strict=True))
+            )
         )
 
 

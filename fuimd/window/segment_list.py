@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from fuimd.window.homes import HERE
+from fuimd.window.executors import LOCAL
 from fuimd.window.segment import MAX_BASKETS, Baskets, Segment
 
 _JOIN_UP_TO = 2048
@@ -73,7 +73,7 @@ class SegmentList:
         while (
             segments
             and len(segments[-1]) <= min(2 * len(segment), _JOIN_UP_TO - len(segment))
-            and segments[-1].home is segment.home is HERE
+            and segments[-1].executor is segment.executor is LOCAL
         ):
             segment = segments.pop().join(segment)
         segments.append(segment)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.compiled import kernel
-from fuimd.window.homes import HERE, at_each_home
+from fuimd.window.executors import LOCAL, on_each_executor
 from fuimd.window.item_ids import grown
 from fuimd.window.segment import Entries, Segment
 
@@ -36,13 +36,13 @@ class Sums(NamedTuple):
 
     def update(self, segments: Sequence[Segment], width: int, sign: int) -> None:
         """Add the segments' baskets or, with a sign of -1, take them away."""
-        away = [each for each in segments if each.home is not HERE]
-        for part in at_each_home(sums_of, away, len(self.item_fuub), width) if away else ():
+        away = [each for each in segments if each.executor is not LOCAL]
+        for part in on_each_executor(sums_of, away, len(self.item_fuub), width) if away else ():
             for mine, theirs in zip(list[Any](self), list[Any](part), strict=True):
                 shared = min(len(mine), len(theirs))  # Each has room to spare.
                 mine[:shared] += sign * theirs[:shared]
         for each in segments:
-            if each.home is HERE:
+            if each.executor is LOCAL:
                 _update(self, each.fuzzy_items, each.starts, each.entries, each.baskets.weight, width, sign)
 
 

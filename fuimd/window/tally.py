@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.window.compiled import count_bits, helper, kernel, span
-from fuimd.window.homes import at_each_home
+from fuimd.window.executors import on_each_executor
 from fuimd.window.segment import Entries, Segment
 
 Range = tuple[int, int]
@@ -110,7 +110,7 @@ def tally(segments: Sequence[Segment], wanted: Wanted, scale: float) -> Totals:
     """Each basket's share is rounded to 1 / scale of a millionth, as the search rounds it."""
     if not segments or len(wanted.edges) == 1:
         return Totals.zeros(len(wanted.edges) - 1)
-    first, *others = at_each_home(_tally_here, segments, wanted, scale)
+    first, *others = on_each_executor(_tally_here, segments, wanted, scale)
     return Totals._make(sum(others, first))
 
 
@@ -127,7 +127,7 @@ def count_in_ranges(
     `width`, the wanted members are items in any region, rather than fuzzy items.
     """
     arguments = wanted, _grid_of(groups), columns, width
-    first, *others = at_each_home(_count_here, segments, *arguments) or [_count_here((), *arguments)]
+    first, *others = on_each_executor(_count_here, segments, *arguments) or [_count_here((), *arguments)]
     return sum(others, first)
 
 

@@ -56,16 +56,16 @@ def test_one_search_equals_a_local_one_on_skewed_parts_and_keeps_nothing(client,
 def test_small_homes_are_searched_together(client, small_segments, monkeypatch):
     monkeypatch.setattr("fuimd.cluster.shipping.PARTITIONS", 64)
     monkeypatch.setattr("fuimd.cluster.shipping.LEAST_RUN", 1)
-    homes, search = [], PartitionSearches.search
+    executors, search = [], PartitionSearches.search
 
     def counting(self, groups, thresholds):
-        homes.extend(len({each.home for each in group}) for group in groups)
+        executors.extend(len({each.executor for each in group}) for group in groups)
         return search(self, groups, thresholds)
 
     monkeypatch.setattr(PartitionSearches, "search", counting)
     remote = fuimd.mine(shop(1200), scheduler=client.scheduler.address, min_utility="1%")
     assert remote.itemsets == fuimd.mine(shop(1200), min_utility="1%").itemsets
-    assert min(homes[:-1]) > 1
+    assert min(executors[:-1]) > 1
 
 
 def test_a_threshold_of_nothing_is_searched_on_one_worker(client, small_segments, caplog):
@@ -107,7 +107,7 @@ def test_the_time_budget_stops_the_workers(client):
 
 def test_a_search_that_is_cancelled_frees_its_worker(client):
     engine = fuimd.Engine(scheduler=client.scheduler.address)
-    task = tasks.ClusterHome(engine._factory.cluster).submit(spin, stoppable=True)
+    task = tasks.ClusterExecutor(engine._factory.cluster).submit(spin, stoppable=True)
 
     def busy():
         return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())

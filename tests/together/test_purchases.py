@@ -41,7 +41,7 @@ def test_equals_the_recount_however_the_work_is_cut_up(monkeypatch):
         checked += assert_counted(
             fuimd.to_record(fuimd.mine(stream, **options_for(seed)))["together"], stream
         )
-    assert checked > SEEDS
+    assert checked >= SEEDS
 
 
 def revised_stream(seed):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuimd.cluster.connection import Cluster
-from fuimd.cluster.held import HeldStack
-from fuimd.cluster.tasks import ClusterHome, ClusterTask, Stack
+from fuimd.cluster.remote_segment import RemoteStack
+from fuimd.cluster.tasks import ClusterExecutor, ClusterTask, Stack
 from fuimd.files.combine import FileMetadata
 from fuimd.model.basket import BasketTable, TextColumn
 from fuimd.model.errors import FuimdError
@@ -187,7 +187,7 @@ class HeldTable(BasketTable):
             release([*each, *(piece.batch for piece in pieces)])
         sizes = [self.steps.task(_size, each) for each in stacks]
         segments = tuple(
-            HeldStack.of_size(size.result(), stack, ClusterHome(cluster))
+            RemoteStack.of_size(size.result(), stack, ClusterExecutor(cluster))
             for size, stack in zip(sizes, stacks, strict=True)
         )
         total, gross = (float(sum(int(each.money[side]) for each in segments)) for side in (0, 1))

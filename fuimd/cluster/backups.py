@@ -11,7 +11,7 @@ from fuimd.window.segment import Segment
 _FILE_BYTES = 64 << 20
 
 
-class Spares:
+class Backups:
     """The files have no names, so each goes with its last segment, or with the process however that ends."""
 
     def __init__(self) -> None:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fuimd.cluster.tasks import ClusterHome, Remote
-from fuimd.window.homes import Cancelled
+from fuimd.cluster.tasks import ClusterExecutor, Remote
+from fuimd.window.executors import Cancelled
 from fuimd.window.segment import Baskets, Entries, Segment, new_batch
 
 _NOTHING: Any = np.zeros(0)
@@ -30,21 +30,23 @@ class Outline(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class HeldSegment(Segment):
+class RemoteSegment(Segment):
     outline: Outline
     source: Remote
-    place: ClusterHome
+    place: ClusterExecutor
     cut_from: tuple[Remote, NDArray[np.bool_]] | None = None
     """The segment that was sent, and which of its baskets these are."""
 
     @classmethod
-    def outlined(cls, outline: Outline, source: Remote, home: ClusterHome, batch: int | None = None) -> Self:
+    def outlined(
+        cls, outline: Outline, source: Remote, executor: ClusterExecutor, batch: int | None = None
+    ) -> Self:
         no_entries = Entries._make([_NOTHING] * len(Entries._fields))
         number = new_batch() if batch is None else batch
-        return cls(*outline[:3], no_entries, number, outline=outline, source=source, place=home)
+        return cls(*outline[:3], no_entries, number, outline=outline, source=source, place=executor)
 
     @property
-    def home(self) -> ClusterHome:
+    def executor(self) -> ClusterExecutor:
         return self.place
 
     @cached_property
@@ -71,11 +73,13 @@ class HeldSegment(Segment):
         return replace(self.outlined(outline, piece, self.place, self.batch), cut_from=(whole, chosen))
 
 
-class HeldStack(HeldSegment):
+class RemoteStack(RemoteSegment):
     """A whole part that a worker has read, as one segment. It never slides, so only its size is here."""
 
     @classmethod
-    def of_size(cls, size: tuple[int, int, tuple[float, float]], source: Remote, home: ClusterHome) -> Self:
+    def of_size(
+        cls, size: tuple[int, int, tuple[float, float]], source: Remote, executor: ClusterExecutor
+    ) -> Self:
         baskets, lines, money = size
         columns = Baskets._make([np.broadcast_to(np.int64(0), baskets)] * len(Baskets._fields))
-        return cls.outlined(Outline(columns, _NOTHING, _NOTHING, money, lines), source, home)
+        return cls.outlined(Outline(columns, _NOTHING, _NOTHING, money, lines), source, executor)

@@ -1,4 +1,4 @@
-"""Where segments live, and so where work on them runs: in this process, or on a cluster's workers."""
+"""An executor runs work where its segments live: in this process, or on one of a cluster's workers."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, TypeVar
@@ -19,8 +19,8 @@ class Task(Protocol):
     def result(self, cancelled: Cancelled = ...) -> Any: ...
 
 
-class Home(Protocol):
-    """Segments with one home are best worked on together."""
+class Executor(Protocol):
+    """Segments with one executor are best worked on together."""
 
     def submit(self, function: Callable[..., Any], *arguments: Any, stoppable: bool = False) -> Task:
         """Tasks among the arguments, and a tuple of segments, reach the function as their values.
@@ -29,12 +29,12 @@ class Home(Protocol):
         """
 
 
-class Housed(Protocol):
+class Placed(Protocol):
     @property
-    def home(self) -> Home: ...
+    def executor(self) -> Executor: ...
 
 
-Each = TypeVar("Each", bound=Housed)
+Each = TypeVar("Each", bound=Placed)
 
 
 class _Deferred:
@@ -52,23 +52,27 @@ class _Deferred:
         return self._value
 
 
-class _Here:
+class _Local:
     def submit(self, function: Callable[..., Any], *arguments: Any, stoppable: bool = False) -> Task:
         return _Deferred(function, arguments, stoppable)
 
 
-HERE: Home = _Here()
+LOCAL: Executor = _Local()
 
 
-def by_home(segments: Iterable[Each]) -> dict[Home, tuple[Each, ...]]:
+def by_executor(segments: Iterable[Each]) -> dict[Executor, tuple[Each, ...]]:
     """Those here come first, so that they are worked on while the workers are busy."""
-    groups: dict[Home, list[Each]] = {HERE: []}
+    groups: dict[Executor, list[Each]] = {LOCAL: []}
     for segment in segments:
-        groups.setdefault(segment.home, []).append(segment)
-    return {home: tuple(group) for home, group in groups.items() if group}
+        groups.setdefault(segment.executor, []).append(segment)
+    return {executor: tuple(group) for executor, group in groups.items() if group}
 
 
-def at_each_home(function: Callable[..., Value], segments: Sequence[Housed], *arguments: Any) -> list[Value]:
-    """function(segments of a home, *arguments), for each home."""
-    tasks = [home.submit(function, group, *arguments) for home, group in by_home(segments).items()]
+def on_each_executor(
+    function: Callable[..., Value], segments: Sequence[Placed], *arguments: Any
+) -> list[Value]:
+    """Call function(its segments, *arguments) on each executor, and return the results."""
+    tasks = [
+        executor.submit(function, group, *arguments) for executor, group in by_executor(segments).items()
+    ]
     return [task.result() for task in tasks]
