@@ -56,7 +56,7 @@ class IncrementalSearch:
             started = time.monotonic()
             stock, threshold = Stock.of(snapshot)._replace(segments=()), first_threshold(snapshot, limits)
             arguments = (
-                snapshot.segments,
+                tuple(snapshot.segments),
                 stock,
                 limits,
                 threshold,
