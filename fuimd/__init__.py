@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fuimd.model.errors import FuimdError, InputError, SettingsError
     from fuimd.model.result import Bundle, Effort, FuzzyItem, Itemset, Partner, Result, Round, WindowBounds
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Alert",
     "Bundle",

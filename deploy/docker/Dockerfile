@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/docker/Dockerfile -t fuimd:0.2.0 .
+# From the repository's root: docker build -f deploy/docker/Dockerfile -t fuimd:0.3.0 .
 FROM python:3.12-slim
 
 # Such as [demo] or [dask].

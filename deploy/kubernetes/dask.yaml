@@ -1,6 +1,6 @@
 # A Dask scheduler and four workers, for a window that one machine cannot hold. See docs/cluster.md.
 # The workers and fuimd need one image with Dask in it:
-#   docker build -f deploy/docker/Dockerfile --build-arg EXTRAS='[dask]' -t fuimd:0.2.0 .
+#   docker build -f deploy/docker/Dockerfile --build-arg EXTRAS='[dask]' -t fuimd:0.3.0 .
 # Then add this line to fuimd.toml in fuimd.yaml:
 #   scheduler = "tcp://fuimd-dask:8786"
 apiVersion: apps/v1
@@ -27,7 +27,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: scheduler
-          image: fuimd:0.2.0
+          image: fuimd:0.3.0
           command: [dask]
           args: [scheduler, --port=8786, "--dashboard-address=127.0.0.1:8787"]
           ports:
@@ -71,7 +71,7 @@ spec:
       initContainers:
         # The image's entrypoint copies the compiled kernels to /tmp, which spares each worker compiling them.
         - name: kernels
-          image: fuimd:0.2.0
+          image: fuimd:0.3.0
           args: [--version]
           securityContext:
             readOnlyRootFilesystem: true
@@ -81,7 +81,7 @@ spec:
             - {name: tmp, mountPath: /tmp}
       containers:
         - name: worker
-          image: fuimd:0.2.0
+          image: fuimd:0.3.0
           command: [dask]
           # Dask takes its memory limit from the container's, and spills to /tmp as it nears that.
           args:

@@ -51,7 +51,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: fuimd
-          image: fuimd:0.2.0
+          image: fuimd:0.3.0
           args: [run, --config, /etc/fuimd/fuimd.toml]
           ports:
             - {name: http, containerPort: 9464}

@@ -19,7 +19,7 @@ from fuimd.window.segment_list import changes
 from fuimd.window.snapshot import Snapshot
 from fuimd.window.tally import Range, Wanted, count_in_ranges
 
-_BASKET_BITS = 16
+_BASKET_BITS, _FAR = 16, 1 << 62
 _NO_LINES = (*np.zeros((3, 0), np.int64), np.zeros(0, np.int32), *np.zeros((2, 0)))
 
 
@@ -57,7 +57,7 @@ class Lines:
     def follow(self, segments: Sequence[Segment], items: set[int], width: int) -> None:
         """Hold these items' lines in these segments, and no others."""
         came, went = changes(list(self._numbers), segments)
-        gone = np.array([*sorted(map(self._numbers.pop, went)), 1 << 62])
+        gone = np.array([*sorted(map(self._numbers.pop, went)), _FAR])
         self._numbers.update(zip(came, self._count, strict=False))
         held = {item: self.by_item[item] for item in sorted(items & self.by_item.keys())}
         for item, new in self._read(came, list(held), width).items() if came or went else ():
@@ -166,14 +166,15 @@ class Till:
             ranges = stretch.now, *stretch.earlier
             bounds, counts = np.array(ranges), np.zeros((len(ranges), len(self.stores) + 1), np.int64)
             for each in self._touching(ranges):
-                _count_by_store(each.baskets.position, each.baskets.store, self.columns, bounds, counts)
+                baskets = each.baskets
+                _count_by_store(baskets.position, each.span, baskets.store, self.columns, bounds, counts)
             self._trade[stretch] = counts
         return self._trade[stretch]
 
     def by_store(self, sales: Sales, stretch: Stretch) -> ByStore:
         own = np.zeros_like(trade := self.trade(stretch))
-        columns = np.arange(trade.shape[1], dtype=np.int32)
-        _count_by_store(sales.position, sales.store, columns, np.array([stretch.now, *stretch.earlier]), own)
+        columns, bounds = np.arange(trade.shape[1], dtype=np.int32), np.array([stretch.now, *stretch.earlier])
+        _count_by_store(sales.position, (-_FAR, _FAR), sales.store, columns, bounds, own)
         return ByStore(own, trade)
 
     def has_trade(self, stretch: Stretch) -> bool:
@@ -247,6 +248,7 @@ def _rows_in(positions: NDArray[np.int64], ranges: NDArray[np.int64], rows: NDAr
 @kernel
 def _count_by_store(
     positions: NDArray[np.int64],
+    extremes: tuple[int, int],
     stores: NDArray[np.int32],
     columns: NDArray[np.int32],
     ranges: NDArray[np.int64],
@@ -254,6 +256,6 @@ def _count_by_store(
 ) -> None:
     for which in range(len(ranges)):
         start, end = ranges[which, 0], ranges[which, 1]
-        for row in range(len(positions)):
+        for row in range(len(positions) * (extremes[0] < end and start <= extremes[1])):
             if start <= positions[row] < end:
                 counts[which, columns[stores[row]]] += 1

@@ -18,7 +18,7 @@ from fuimd.model.result import FuzzyItem
 from fuimd.model.units import DAY, HOUR, MINUTE, SECOND, duration_text, iso_time
 from fuimd.monitor.board import Board
 from fuimd.together.partners import PartnerSearch, UnknownItemError
-from fuimd.window.homes import SegmentsLostError
+from fuimd.window.executors import SegmentsLostError
 
 MAX_ROWS = 100
 PARTNER_ROUTES = ("/api/items", "/api/partners", "/api/pairs")
