@@ -152,10 +152,13 @@ def create(
         try:
             wanted.create(admin, name, dry_run=dry_run)
         except REFUSALS as refusal:
-            allowed = wanted.nearest_allowed(admin, name, state_replicas(admin))
+            if not (most_replicas := state_replicas(admin)):
+                raise errors.LeaderNotAvailableError(f"no live broker can hold topic {name}") from None
+            allowed = wanted.nearest_allowed(admin, name, most_replicas)
             allowed.create(admin, name, dry_run=dry_run)
-            gets, instead = "would get" if dry_run else "gets", allowed.in_place_of(wanted)
-            log.warning("topic %s %s %s, since the cluster says: %s", name, gets, instead, refusal.args[0])
+            if instead := allowed.in_place_of(wanted):  # Else the obstacle has passed.
+                gets, why = "would get" if dry_run else "gets", refusal.args[0]
+                log.warning("topic %s %s %s, since the cluster says: %s", name, gets, instead, why)
     except errors.TopicAlreadyExistsError:
         pass
     except errors.BrokerResponseError as error:

@@ -1,11 +1,14 @@
 """First starts on a real cluster of two brokers, whose create-topic policy refuses what fuimd asks for."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from confluent_kafka.admin import ConfigResource, ConfigSource
+from kafka import errors
 
 from deploy.kafka.broker import compile_plug_in
+from fuimd.kafka import topics
 from tests.daemon.harness import Job, wait_for
 from tests.samples import shop
 
@@ -103,6 +106,18 @@ def test_compaction_is_never_given_up(job_under, cli):
     checked = cli("check", *job.arguments)
     assert (checked.code, refusal in checked.err) == (3, True)
     daemon = job.start()
-    assert daemon.process.wait(90) == 3
+    assert daemon.process.wait(180) == 3
     assert refusal in daemon.log
     assert f"{job.name}.checkpoints" not in topics_of(job)
+
+
+def test_a_moment_with_no_live_broker_is_no_refusal(caplog):
+    fenced = {"topics": [{"error_code": errors.InvalidReplicationFactorError.errno}]}
+    admin = Mock(create_topics=Mock(return_value=fenced), describe_cluster=Mock(return_value={"brokers": []}))
+    with pytest.raises(errors.KafkaError) as raised:
+        topics.create(admin, "state", TUNED)
+    assert raised.value.retriable
+    admin.describe_cluster.return_value = {"brokers": [{}]}
+    admin.create_topics.side_effect = [fenced, *[{"topics": [{"error_code": 0}]}] * 2]
+    topics.create(admin, "output")
+    assert caplog.text == ""
