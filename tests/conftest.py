@@ -107,7 +107,8 @@ def make_broker(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def broker(make_broker):
-    with make_broker() as running:
+    """No test kills it, so it need not be fenced when a busy machine delays its heartbeats."""
+    with make_broker(properties={"broker.session.timeout.ms": 120_000}) as running:
         yield running
 
 

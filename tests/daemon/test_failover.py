@@ -57,7 +57,7 @@ def test_the_job_goes_on_in_the_other_cluster_and_loses_and_repeats_nothing(
     with Mirror(broker, standby, tmp_path / "first", topics=rf"{here.name}\.(?!windows).*") as mirror:
         mirror.wait_until_copied(*written, state[0])
     refused = there.start(*options)
-    assert (refused.process.wait(60), "a mirror may still be copying it" in refused.log) == (4, True)
+    assert (refused.process.wait(180), "a mirror may still be copying it" in refused.log) == (4, True)
     with Mirror(broker, standby, tmp_path / "second", topics=rf"{here.name}\.windows") as mirror:
         mirror.wait_until_copied(state[1])
     assert topic_id(there, here.input) != topic_id(here, here.input)

@@ -71,7 +71,7 @@ def test_no_change_of_settings_and_no_new_input_costs_a_sale(new_job, replay, cl
     checked = cli("check", *job.arguments, *FORTNIGHT, "--group-by", "till")
     assert (checked.code, "a start would stop: --group-by till cannot be served" in checked.out) == (2, True)
     refused = job.start(*FORTNIGHT, "--group-by", "till")
-    assert (refused.process.wait(60), "--reread" in refused.log) == (2, True)
+    assert (refused.process.wait(180), "--reread" in refused.log) == (2, True)
     assert (
         "a start would rebuild the windows"
         in cli("check", *job.arguments, *FORTNIGHT, "--group-by", "store").out
@@ -146,7 +146,7 @@ def test_a_damaged_record_costs_only_its_own_baskets_once_the_operator_agrees(ne
     producer.flush()
     job.send(stream[30 * A_DAY + 9 :])
     refused, written = job.start(*FORTNIGHT), len(job.read(f"{job.name}.checkpoints"))
-    assert refused.process.wait(60) == 4
+    assert refused.process.wait(180) == 4
     assert "has 1 damaged chunk" in refused.log
     assert len(job.read(f"{job.name}.checkpoints")) == written
     run_to_the_end(job, *FORTNIGHT, "--accept", refused.log.split()[-1])

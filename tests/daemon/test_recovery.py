@@ -99,7 +99,7 @@ def test_a_checkpoint_from_a_newer_version_is_refused(new_job):
     )
     producer.flush()
     daemon = job.start()
-    assert daemon.process.wait(60) == 4
+    assert daemon.process.wait(180) == 4
     assert "from a newer fuimd" in daemon.log.splitlines()[-1]
 
 

@@ -74,7 +74,8 @@ def test_avros_times_decimals_and_unions(registry, ts, time, amount, money):
         "Basket", id="string", store="string", ts=["null", {"type": "long", **ts}], items=lines_of(line)
     )
     message = PLAIN | basket("milk", "tea", amount=money, ts=time)
-    assert_twins(registry, avro_writer(registry.url, "logical", schema)(message))
+    twin = PLAIN | {"ts": TIME[:-1]} if "connect.name" in ts else PLAIN  # Debezium's has no zone.
+    assert_twins(registry, avro_writer(registry.url, "logical", schema)(message), twin)
 
 
 def test_an_avro_schema_that_refers_to_others(registry):

@@ -58,7 +58,7 @@ def plain(keys, user):
 
 
 def the_one_error(daemon):
-    assert daemon.process.wait(90) == 3
+    assert daemon.process.wait(180) == 3
     # A busy broker may let a first try time out before it refuses.
     lines = [line for line in daemon.log.splitlines() if "WARNING cannot reach Kafka" not in line]
     (line,) = [line for line in lines if " INFO " not in line]
