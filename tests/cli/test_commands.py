@@ -121,6 +121,7 @@ def test_results_show_the_catalogues_names(cli, paper, tmp_path):
     assert {item["item"] for each in found["itemsets"] for item in each["items"]} == {"Food"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["table", "csv", "spmf", "json"])
 def test_on_a_terminal_names_do_not_act_and_progress_shows(tmp_path, format):
     name = "[blink]x\x1b]0;title\x07\x9b2J\u202e"

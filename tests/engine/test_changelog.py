@@ -74,6 +74,7 @@ def test_the_dedup_index_is_a_dict_of_the_recent(seed):
         index.add(row)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [BY_TIME, BY_COUNT])
 @pytest.mark.parametrize("group_by", [None, "store"])
 def test_the_log_is_trimmed_as_the_windows_slide(window, group_by):

@@ -80,6 +80,7 @@ def messy(seed):
     return stream
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("group_by", [None, "store"])
 @pytest.mark.parametrize(

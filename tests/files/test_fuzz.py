@@ -121,6 +121,7 @@ def outcome(path, settings, needs):
     return list(table), table.left_out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_damaged_files_read_alike_by_both_parsers_or_are_refused(tmp_path, monkeypatch, seed, long_run):
     rng = random.Random(seed)

@@ -162,6 +162,7 @@ def test_a_drop_and_a_price_cut_are_marked_and_the_drop_resumes(page):
         expect(page.locator("#recent li").first).to_contain_text("tea")
 
 
+@pytest.mark.slow
 def test_the_demo_without_a_broker_answers_what_goes_with_an_item():
     options = {"window": "28d", "every": "28d", "baseline": "off", "http": "127.0.0.1:0"}
     with Show(make_settings(**options), 0).in_process() as url:

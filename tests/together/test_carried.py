@@ -181,6 +181,7 @@ def test_the_note_on_a_crowding_item_is_the_same(steady):
     assert all(short_rounds(stream[:1200], finder_for("0.05%", together=3))[1:])
 
 
+@pytest.mark.slow
 def test_rounds_and_alerts_are_those_of_an_engine_that_carries_nothing(monkeypatch):
     stream = kits(5, 1500) + kits(6, 500)
 
