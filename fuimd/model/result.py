@@ -241,7 +241,7 @@ class Result(ShownAsTable):
     _runners_up: tuple[Bundle, ...] = field(default=(), repr=False, compare=False)
     """More that are bought together, for the page."""
     _was_short: bool = field(default=False, repr=False, compare=False)
-    """Whether it was searched by parts, for the metrics."""
+    """Whether it was searched by partitions, for the metrics."""
 
     @property
     def complete(self) -> bool:

@@ -1,4 +1,4 @@
-"""Rounds that are searched by parts equal a full search, and the oracle."""
+"""Rounds that are searched by partitions equal a full search, and the oracle."""
 
 import random
 from dataclasses import replace

@@ -8,6 +8,7 @@ ALL = "--min-utility 1 --format json"
 REPLAY = "replay stream.jsonl --format json --top-k 2"
 HOURLY = f"{REPLAY} --window 1h --every 1h"
 ALERTING = f"{HOURLY} --baseline 2h"
+SEASONAL = "--window 1h --every 1h --season 1h --baseline 3h --alert-p-value 1e-3"
 
 # Name: (command, the form of its output).
 PLAIN = {
@@ -22,6 +23,7 @@ PLAIN = {
     "membership file": (f"mine stream.jsonl {ALL} --max-length 1 --prices prices.csv --membership regions.toml", "json"),  # noqa: E501
     "fit": ("fit stream.jsonl --prices prices.csv --min-purchases 42", "toml"),
     "configuration file with every setting": ("fit sales.csv --config every.toml", "toml"),
+    "partners as csv": ("mine sales.csv --format csv --with tea", "csv"),
     "version": ("--version", None),
     "no command": ("", None),
     "unknown flag": (f"{MINE} --no-such-flag", None),
@@ -70,6 +72,10 @@ EFFECTS = {
     "alert_growth": (f"{ALERTING} --alert-p-value 0.5 --top-k 5", 1.1),
     "alert_p_value": (f"{ALERTING} --alert-growth 3", 1e-2),
     "format": ("mine sales.csv --top-k 2", "json"),
+    "with": (FEW, "tea"),
+    "from": (FEW, "2025-01-01T00:20"),
+    "to": (FEW, "2025-01-01T00:40"),
+    "drops": (f"replay sold_out.jsonl --format json --top-k 1 {SEASONAL}", "on"),
 }
 
 # Values for the settings whose documented default is not one.
@@ -93,6 +99,8 @@ _EXAMPLES = {
     "schema_registry_cafile": "ca.pem", "schema_registry_certfile": "client.pem",
     "oauth_token_url": "https://login.invalid/token", "oauth_parameter": {"scope": "kafka"},
     "oauth_extension": {"logicalCluster": "lkc-1"},
+    "with": "tea", "from": "2024-03-01", "to": "2026-03-01T14:00", "drops": "off", "history": "sales.csv",
+    "accept": ["0123abcd"],
 }  # fmt: skip
 
 

@@ -58,6 +58,14 @@ def stream(hours, per_hour, surge=range(0), seed=1):
     return baskets
 
 
+def sold_out():
+    """Milk is missing for two hours, and then sells again."""
+    baskets = stream(8.2, 60)
+    for each in baskets[5 * 60 : 7 * 60]:
+        each["items"] = [line | {"item": "jam"} if line["item"] == "milk" else line for line in each["items"]]
+    return baskets
+
+
 def write_files(folder):
     baskets = stream(6.5, 24, surge=range(3, 4))
     few = baskets[:24]
@@ -70,6 +78,7 @@ def write_files(folder):
         "stream.jsonl": _json_lines(baskets),
         "nested.jsonl": _json_lines(nested),
         "disordered.jsonl": _json_lines(disordered),
+        "sold_out.jsonl": _json_lines(sold_out()),
         "sales.csv": "".join(",".join(map(str, row)) + "\n" for row in [header, *rows]),
         "prices.csv": CATALOGUE,
         "regions.toml": MEMBERSHIP,

@@ -6,7 +6,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.daemon.harness import QUIET
-from tests.released.recording.files import STORES, stream
+from tests.released.recording.files import STORES, sold_out, stream
 from tests.samples import encoded
 
 _COMMON = {"version": 1, "every_round": True, "threads": 1, "top_k": 4}
@@ -41,7 +41,13 @@ def scenarios():
     # An alert is open at the takeover, and fades after it. Then another opens.
     surging = stream(11.6, 60, surge={4, 5, 10})
     merged = {"window": 40, "every": 20, "idle_timeout": "1s", "kafka_option": {"compression_type": "gzip"}}
+    # A drop is open at the takeover, and an order from before it is revised after it.
+    seasonal = {"window": "1h", "every": "1h", "season": "1h", "baseline": "3h", "idle_timeout": "1d"}
+    orders = [each | {"revision": 1} for each in sold_out()]
+    drops = _scenario("drops", seasonal | {"drops": "on", "alert_p_value": 1e-3}, 1, orders, 400)
+    drops.after.insert(0, orders[380] | {"revision": 2, "items": orders[0]["items"]})
     return {
+        "drops": drops,
         "count": count,
         "merged": _scenario("merged", merged, 2, stream(6, 24), 90),
         "stores": _scenario("stores", stores, 1, surging, 395, late=True),
