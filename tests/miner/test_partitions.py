@@ -2,23 +2,20 @@
 
 import random
 from dataclasses import replace
+from functools import partial
 from math import inf
 
-import numpy as np
 import pytest
 
 import fuimd
 from fuimd.miner import incremental
 from fuimd.miner.incremental import IncrementalSearch
 from fuimd.miner.search import Miner
-from fuimd.model import membership
 from fuimd.model.units import DAY, MINUTE, iso_time
 from fuimd.settings.sources import make_settings
-from fuimd.window.fuzzify import Shapes
-from fuimd.window.sliding import Window
 from tests import naive
 from tests.samples import START, basket, rows, shop
-from tests.window.test_sliding import add
+from tests.window.test_sliding import unruly_windows
 
 
 @pytest.fixture
@@ -65,27 +62,11 @@ def test_every_round_equals_a_full_search(always_try):
         regions = chance.choice(["paper", "crisp"])
         amounts = chance.choice([[1], [1, 2.5, 4.99], [1, 4.99, 7, 0, -0.5, -9]])
         miner = Miner.of(make_settings(threads=1, **options), {}, streaming=True)
-        window, carry, held = Window(Shapes(getattr(membership, regions.upper()))), IncrementalSearch(), {}
-        for end in range(10, 700, 10):
-            # Late baskets, early ones, and some that a revision takes out again.
-            batch = {
-                (number + chance.choice([0] * 8 + [-50, 30])) * 1000 + number: drifting(
-                    chance, number, amounts
-                )
-                for number in range(end - 10, end)
-            }
-            add(window, list(batch.values()), list(batch))
-            held |= batch
-            if chance.random() < 0.3:
-                revised = chance.sample(sorted(held)[-200:], 3)
-                window.remove(lambda baskets, revised=revised: np.isin(baskets.identity, revised))
-                held = {position: each for position, each in held.items() if position not in revised}
-            window.slide((end - 200) * 1000, (end - 200) * 1000, end * 1000)
-            snapshot = window.snapshot()
+        carry, basket_at = IncrementalSearch(), partial(drifting, chance, amounts=amounts)
+        for end, (snapshot, live) in enumerate(unruly_windows(chance, regions, basket_at, 200)):  # noqa: B007
             found, full = miner.mine(snapshot, carry=carry), miner.mine(snapshot)
             assert replace(found, effort=full.effort) == full, (seed, end)
             short, total = short + carry.was_short, total + 1
-        live = [each for position, each in held.items() if (end - 200) * 1000 <= position < end * 1000]
         assert rows(found) == naive.mine(live, membership=regions, **options)
     assert short > total / 2
 
@@ -151,3 +132,14 @@ def test_the_engines_rounds_equal_full_searches_with_late_baskets_and_revisions(
     assert sum(each._was_short for each in by_parts) > len(full) / 2
     for found, expected in zip(by_parts, full, strict=True):
         assert replace(found, effort=expected.effort) == expected
+
+
+def test_partitions_grow_until_they_pay(always_try, monkeypatch):
+    """Each of these baskets would swamp an eighth of the window, but not a larger partition."""
+    stream = shop(1500)
+    for number in range(0, 1500, 100):
+        stream[number] = basket(*(f"rich{number}.{item}" for item in range(12)), amount=14)
+    options = {"window": 1000, "every": 25}
+    assert not any(short_rounds(stream, **options)[-15:])
+    monkeypatch.setattr(incremental, "_GROWTH", 2)
+    assert all(short_rounds(stream, **options)[-5:])

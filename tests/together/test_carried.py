@@ -12,6 +12,7 @@ import pytest
 
 import fuimd
 from fuimd.model import membership
+from fuimd.model.units import DAY, MINUTE, iso_time
 from fuimd.settings.sources import make_settings
 from fuimd.together import carried_counts as counts
 from fuimd.together import incremental
@@ -20,9 +21,9 @@ from fuimd.together.incremental import IncrementalBundles
 from fuimd.window.fuzzify import Shapes
 from fuimd.window.sliding import Window
 from tests import naive
-from tests.samples import basket
+from tests.samples import START, basket
 from tests.together.test_finder import as_published, entries, kits, options_for, with_postage
-from tests.window.test_sliding import add
+from tests.window.test_sliding import add, unruly_windows
 
 SEEDS = 1 if {"NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"} & set(os.environ) else 12
 
@@ -63,27 +64,12 @@ def test_every_round_equals_the_full_search():
         chance, stream, options = random.Random(seed), drifting(seed), options_for(seed)
         regions = options["membership"] = chance.choice(["paper", "crisp"])
         finder = finder_for(chance.choice([None, "0.05%", "3%", 40]), threads=1 + seed % 2, **options)
-        window, held = Window(Shapes(getattr(membership, regions.upper()))), {}
         carry = IncrementalBundles(finder.threads)
-        for end in range(10, 700, 10):
-            # Late baskets, early ones, and some that a revision takes out again.
-            batch = {
-                (number + chance.choice([0] * 8 + [-50, 30])) * 1000 + number: stream[number]
-                for number in range(end - 10, end)
-            }
-            add(window, list(batch.values()), list(batch))
-            held |= batch
-            if chance.random() < 0.3:
-                revised = chance.sample(sorted(held)[-250:], 2)
-                window.remove(lambda baskets, revised=revised: np.isin(baskets.identity, revised))
-                held = {position: each for position, each in held.items() if position not in revised}
-            window.slide((end - 250) * 1000, (end - 250) * 1000, end * 1000)
-            snapshot = window.snapshot()
+        for end, (snapshot, live) in enumerate(unruly_windows(chance, regions, stream.__getitem__, 250)):  # noqa: B007
             found = finder.find(snapshot, carry=carry)
             assert published(found) == published(finder.find(snapshot)), (seed, end)
             short.append(carry.was_short)
             lengths |= {len(each.items) for each in found.listed if carry.was_short}
-        live = [each for position, each in held.items() if (end - 250) * 1000 <= position < end * 1000]
         listed = entries(replace(fuimd.mine([basket("tea")]), together=found.listed))
         assert listed == as_published(naive.together(live, **options)), seed
     assert sum(short) > len(short) / 3
@@ -197,3 +183,21 @@ def test_rounds_and_alerts_are_those_of_an_engine_that_carries_nothing(monkeypat
     assert carried == records()
     assert len(slides) > 40
     assert any(isinstance(each, fuimd.Alert) and len(each.items) > 1 for each in carried)
+
+
+def test_a_night_without_sales_is_not_searched_again_and_gives_the_same_rounds(monkeypatch):
+    stream = [
+        each | {"ts": iso_time(START + number // 200 * DAY + number % 200 * MINUTE)}
+        for number, each in enumerate(kits(5, 800))
+    ]
+
+    def rounds():
+        engine = fuimd.Engine(window="1d", every="2h", baseline="1d")
+        return [each for one in stream for each in engine.push(one) if isinstance(each, fuimd.Round)]
+
+    found = rounds()
+    monkeypatch.setattr("fuimd.engine.reporter._Carried.searched", property(lambda _: None, lambda *_: None))
+    expected = rounds()
+    assert [replace(each, effort=None) for each in found] == [replace(each, effort=None) for each in expected]
+    assert all(each.effort.nodes_visited for each in expected)
+    assert sum(not each.effort.nodes_visited for each in found) > len(found) / 2

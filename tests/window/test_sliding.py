@@ -1,4 +1,6 @@
 import random
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from fuimd.model.catalogue import Catalogue
 from fuimd.settings.schema import Settings
 from fuimd.window.fuzzify import Shapes
 from fuimd.window.segment import Baskets
+from fuimd.window.segment_list import changes
 from fuimd.window.sliding import Window, snapshot_of
 from tests import naive
 from tests.miner.test_search import baskets
@@ -102,3 +105,37 @@ def test_a_quantity_in_no_region_counts_in_the_total_and_keeps_no_name():
     snapshot = snapshot_of(table([basket("a", quantity=5, amount=7), basket("b", quantity=2)]), gapped)
     assert (snapshot.total, list(sums(snapshot))) == (8e6, [("b", 0)])
     assert "a" not in snapshot.names
+
+
+def unruly_windows(chance, regions, basket_at, size):
+    """Yield each snapshot with its baskets. Some come late, some early, and a revision takes some out."""
+    window, held = Window(Shapes(getattr(membership, regions.upper()))), {}
+    for end in range(10, 700, 10):
+        batch = {
+            (number + chance.choice([0] * 8 + [-50, 30])) * 1000 + number: basket_at(number)
+            for number in range(end - 10, end)
+        }
+        add(window, list(batch.values()), list(batch))
+        held |= batch
+        if chance.random() < 0.3:
+            revised = chance.sample(sorted(held)[-size:], 3)
+            window.remove(lambda baskets, revised=revised: np.isin(baskets.identity, revised))
+            held = {position: each for position, each in held.items() if position not in revised}
+        start = (end - size) * 1000
+        window.slide(start, start, end * 1000)
+        yield window.snapshot(), [each for position, each in held.items() if start <= position < end * 1000]
+
+
+def test_the_noted_changes_add_up_to_the_window_and_leave_out_joins_and_splits(monkeypatch):
+    monkeypatch.setattr("fuimd.window.segment_list._JOIN_UP_TO", 40)
+    windows = unruly_windows(random.Random(0), "paper", lambda number: basket(f"p{number % 5}"), 250)
+    sizes = []
+    for (before, _), (now, _) in pairwise(windows):
+        came, went = changes(before.segments, now.segments)
+        more, less = (
+            Counter(identity for segment in each for identity in segment.baskets.identity.tolist())
+            for each in ([*before.segments, *came], [*now.segments, *went])
+        )
+        assert more == less
+        sizes.append(sum(map(len, came + went)))
+    assert max(sizes[30:]) < 40

@@ -36,7 +36,7 @@ Value = tuple[bytes | None, int]
 """A record's value and its offset."""
 
 
-class Parts:
+class Fragments:
     """Cuts a large value into several records of one topic, and joins those again as they are read."""
 
     def __init__(self, topic: str, max_bytes: int) -> None:
@@ -89,7 +89,7 @@ class CheckpointLog:
         self._prefix = f"{topics.input}/{group}/"
         self._details_prefix = f"details:{self._prefix}"
         self._lock = threading.Lock()
-        self._parts = Parts(topics.checkpoint, max_bytes)
+        self._fragments = Fragments(topics.checkpoint, max_bytes)
         self._latest: dict[str, Checkpoint] = {}
         self._details: defaultdict[str, Details] = defaultdict(no_details)
         self._unconfirmed: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
@@ -141,8 +141,10 @@ class CheckpointLog:
             for name, value in (gone | changes[kind]).items():
                 if value != stored.get(name) or (kind, name) in stray:
                     data = None if value is None else checkpoint.encode(value)
-                    records += self._parts.records(f"{self._details_prefix}{new.shard}/{kind}/{name}", data)
-        return records + self._parts.records(self._prefix + new.shard, checkpoint.encode(new))
+                    records += self._fragments.records(
+                        f"{self._details_prefix}{new.shard}/{kind}/{name}", data
+                    )
+        return records + self._fragments.records(self._prefix + new.shard, checkpoint.encode(new))
 
     def read_to_end(self, *, committed: bool = False) -> None:
         """Read past every transaction begun so far. An open one hides all that follow it until it ends.
@@ -180,7 +182,7 @@ class CheckpointLog:
         checkpoints: dict[str, Value] = {}
         details: defaultdict[str, dict[tuple[str, str], Value]] = defaultdict(dict)
         for record in records:
-            name, data = self._parts.read(record) or ("", None)
+            name, data = self._fragments.read(record) or ("", None)
             if name.startswith(self._details_prefix):
                 shard, kind, entry = name.removeprefix(self._details_prefix).split("/", 2)
                 self._unconfirmed[shard][kind, entry] = data, record.offset

@@ -16,7 +16,7 @@ import zstandard
 
 from fuimd.daemon.job_topics import Topics
 from fuimd.daemon.stored.checkpoint import Checkpoint, LogPlace
-from fuimd.daemon.stored.checkpoint_log import Parts
+from fuimd.daemon.stored.checkpoint_log import Fragments
 from fuimd.engine.state.changelog import numbers_in
 from fuimd.kafka import topics
 from fuimd.kafka.clients import Clients
@@ -70,8 +70,8 @@ class WindowLog:
         self._topics = {True: names.checkpoint, False: names.window_log}
         found = topics.describe(admin, names.window_log) if may_use else None
         self._partitions = len(found.partitions) if found else 0
-        self._parts = {
-            side: Parts(name, topics.record_limit(admin, name, clients))
+        self._fragments = {
+            side: Fragments(name, topics.record_limit(admin, name, clients))
             for side, name in self._topics.items()
             if side or found
         }
@@ -82,7 +82,10 @@ class WindowLog:
         )
 
     def records(self, shard: str, place: LogPlace, entries: Mapping[str, bytes | None]) -> list[Record]:
-        prefix, parts = f"{self._prefix_in(place)}{shard}/{place.id}/", self._parts[place.in_checkpoint_topic]
+        prefix, parts = (
+            f"{self._prefix_in(place)}{shard}/{place.id}/",
+            self._fragments[place.in_checkpoint_topic],
+        )
         return [
             each
             for name, data in entries.items()
@@ -97,7 +100,7 @@ class WindowLog:
                 continue
             prefix = self._prefix_in(LogPlace(number, "", side))
             for record in records_in(self._clients, self._topics[side], number, beat=beat):
-                key, data = self._parts[side].read(record) or ("", None)
+                key, data = self._fragments[side].read(record) or ("", None)
                 if key.startswith(prefix):
                     shard, log, name = key.removeprefix(prefix).split("/", 2)
                     contents.take(shard, LogPlace(number, log, side), name, data)
