@@ -43,6 +43,11 @@ def report(table: BasketTable, zone: tzinfo) -> None:
             log.info("%s", note)
     if any(table.left_out.values()):
         log.info("Left out %s.", reasons(table.left_out))
+    if (returned := table.worth_left_out.get(NOT_BOUGHT, 0)) > 0.005 and not table.in_units:
+        log.info(
+            "Returns of goods from other baskets come to %s, and are not taken off.",
+            f"{returned:,.2f}",
+        )
     cautions = (note for note in table.notes if isinstance(note, Caution))
     for text in filter(None, [*cautions, loss_warning(table)]):
         log.warning("%s", text)

@@ -108,6 +108,19 @@ def test_a_read_ends_with_a_line_to_check(join, caplog, sales, line):
 
 
 @pytest.mark.parametrize(
+    ("sales", "said"),
+    [
+        ("order,item,qty,amount|1,a,2,3000|2,a,-1,-1500", ["come to 1,500.00, and are not taken off."]),
+        ("order,item,qty,amount|1,a,1,3|1,b,1,2|1,b,-1,-2", []),
+        ("order,item,qty|1,a,2|2,a,-1", []),
+    ],
+)
+def test_returns_that_the_till_would_take_off_are_summed(join, caplog, sales, said):
+    join(sales)
+    assert [each[each.index("come to") :] for each in caplog.messages if each.startswith("Returns")] == said
+
+
+@pytest.mark.parametrize(
     ("rows", "options", "warning"),
     [
         ("2,b,6,void", {}, "about 6% of the sales were left out: 6% voided (--column status= keeps them)"),
