@@ -102,10 +102,11 @@ class PartnerSearch:
         found = found or [
             spelt[each] for each in difflib.get_close_matches(text.casefold(), spelt, _CANDIDATES, 0.7)
         ]
-        hint = "; the nearest are" if found else "; the best sellers are" if best else ""
+        found = list(dict.fromkeys(found))
+        nearest = "; the nearest is" if len(found) == 1 else "; the nearest are"
+        hint = nearest if found else "; the best sellers are" if best else ""
         raise UnknownItemError(
-            f"no item in these sales is called {quoted(text)}{hint}",
-            list(dict.fromkeys(found)) or best[:_CANDIDATES],
+            f"no item in these sales is called {quoted(text)}{hint}", found or best[:_CANDIDATES]
         )
 
     def partners(

@@ -100,8 +100,8 @@ def test_an_item_is_found_by_id_and_then_by_name(text, item):
     ("text", "said"),
     [
         ("MILK", "3 items are called 'MILK'; give the id of one: Milk (3); milk (4); Oat drink (Milk)"),
-        ("creme", "the nearest are Crème (1)"),
-        ("oat", "the nearest are Oat drink (Milk)"),
+        ("creme", "the nearest is Crème (1)"),
+        ("oat", "the nearest is Oat drink (Milk)"),
         ("zzz", "the best sellers are Milk (3); milk (4); Oat drink (Milk); Crème (1); =Tea (2)"),
     ],
 )
