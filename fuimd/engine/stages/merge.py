@@ -246,20 +246,22 @@ class Merge:
             # At the very start, a store that is behind most of those in sight cannot outvote another.
             times = sorted(time for each in buffers.values() for time in each.first_times())
             floor = times[(len(times) - 1) // 2] - grace if times else closed
-        # Of equal turns, a partition whose first basket has that time goes first.
-        turns = [
-            (each.turn(grace, closed, floor, is_known), each.rows[0].time, number)
-            for number, each in buffers.items()
-            if each.rows
-        ]
+
+        def place(number: int) -> tuple[int, int, int, int]:
+            """Of equal turns, one may be the other's update or retry, so the one written first leads."""
+            turn, head = buffers[number].turn(grace, closed, floor, is_known), buffers[number].rows[0]
+            is_plain = (turn >= head.time and head.revision is None) or head.record is None
+            return turn, 0 if is_plain else head.record.timestamp, head.time, number
+
+        turns = [place(number) for number, each in buffers.items() if each.rows]
         heapify(turns)
         arrived_by = min(each.lets_pass(idle_timeout) for each in buffers.values())
         while turns:
-            turn, time, number = heappop(turns)
+            turn, _, time, number = heappop(turns)
             buffer = buffers[number]
             # The sale that called it early may since have turned out to be an update.
-            if turn < time and (later := buffer.turn(grace, closed, floor, is_known)) > turn:
-                heappush(turns, (later, time, number))
+            if turn < time and (later := place(number))[0] > turn:
+                heappush(turns, later)
                 continue
             head = buffer.rows[0]
             # A young row goes all the same if one behind it in the order has waited long enough.
@@ -276,4 +278,4 @@ class Merge:
             if (passing := buffer.lets_pass(idle_timeout)) < arrived_by:
                 arrived_by = passing
             if buffer.rows:
-                heappush(turns, (buffer.turn(grace, closed, floor, is_known), buffer.rows[0].time, number))
+                heappush(turns, place(number))
