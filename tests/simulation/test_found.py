@@ -131,3 +131,44 @@ def test_a_mirror_of_the_input_that_is_behind_the_checkpoint_is_refused_until_it
     rig.restart()
     rig.settle()
     assert rig.seen() == [("10:08", [f"10:0{n}" for n in range(9)])]
+
+
+def written(time, message):
+    return Stamped(message, at(time))
+
+
+def test_an_update_does_not_overtake_its_original_behind_a_wrong_clock():
+    rig = Rig(2, **HOURLY)
+    rig.append(
+        written("10:01", sale("04-01 10:00", store="a")),
+        written("10:02", sale("10:01", store="a", revision=1)),
+    )
+    later = [
+        written(time, sale(time, store="a"))
+        for time in ("11:10", "11:11", "11:12", "13:01", "13:02", "13:03")
+    ]
+    rig.append(written("10:30", sale("10:01", store="a", revision=2)), *later, partition=1)
+    rig.wait("8s")
+    assert "late" not in rig.outcomes
+
+
+def test_a_clock_that_is_behind_does_not_get_a_new_jobs_delayed_sale_refused():
+    rig = Rig(2, **HOURLY)
+    rig.append(written("10:50", sale("10:10")), written("10:52", sale("02-01 10:01")))
+    rig.append(written("10:52", sale("02-01 10:00")), partition=1)
+    rig.wait("8s")
+    rig.send(*(written(time, sale(time)) for time in ("11:01", "11:02", "11:03")))
+    rig.wait("8s")
+    assert "rejected" not in rig.outcomes
+    assert ("11:00", ["10:10"]) in rig.seen()
+
+
+def test_at_a_new_jobs_start_a_wrong_clock_does_not_hold_up_the_earliest_store():
+    rig = Rig(2, group_by="store", **HOURLY)
+    rig.append(written("08:10", sale("08:10", store="b")), written("09:30", sale("04-01 09:30", store="a")))
+    rig.append(
+        written("09:35", sale("08:10", store="b", revision=2)), written("09:40", sale("09:40", store="b"))
+    )
+    rig.append(written("10:20", sale("10:20", store="b")), partition=1)
+    rig.wait("8s")
+    assert "late" not in rig.outcomes

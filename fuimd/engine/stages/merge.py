@@ -37,6 +37,14 @@ def _time_of(row: Row) -> int:
     return int(min(row.time, row.record.timestamp + FUTURE_TOLERANCE))
 
 
+def _is_borne_out(row: Row, head: Row, grace: int) -> bool:
+    """Whether the records' timestamps show that a basket behind the head came in time, by a right clock."""
+    if row.record is None or head.record is None:
+        return False
+    latest = row.time + grace + FUTURE_TOLERANCE
+    return bool(_FIRST_REAL_STAMP <= head.record.timestamp <= row.record.timestamp <= latest)
+
+
 class PartitionBuffer:
     """The rows of one partition that are fetched but not yet taken."""
 
@@ -151,7 +159,7 @@ class PartitionBuffer:
         """Its place in the merge: its first basket's time, unless the sales behind show that to be ahead.
 
         Else one wrong clock would hold the partition up until its other sales were late. Only first-hand
-        sales from `closed` on have a say, and of other stores only those from `floor` on.
+        sales from `closed` on have a say, and other stores' only from `floor` on, or if borne out.
         """
         head = self.rows[0]
         if head.outcome:
@@ -166,15 +174,16 @@ class PartitionBuffer:
             is_another = not row.outcome and row.sale != (head.sale or -1)
             return is_another and row.time >= closed and not is_known(row)
 
-        near = islice(self.rows, 1, _RUNS_SEEN)
+        near = list(islice(self.rows, 1, _RUNS_SEEN))
         own_run = filter(has_a_say, takewhile(lambda row: row.outcome or row.clock == head.clock, near))
         own = min([time, *(row.turn for row in islice(own_run, WITNESSES - 1))])
         asked, earliest = {head.clock: own}, own
         first = int(bool(self._runs) and self._runs[0] is head)
-        for row in islice(self._runs, first, first + _RUNS_SEEN):
+        # A store's run may begin with an update, which has no say, so the nearest rows are asked too.
+        for row in (*islice(self._runs, first, first + _RUNS_SEEN), *near):
             if len(asked) < _STORES_ASKED and row.clock not in asked and has_a_say(row):
                 earliest = min(earliest, row.turn)
-                asked |= {row.clock: row.turn} if row.time >= floor else {}
+                asked |= {row.clock: row.turn} if row.time >= floor or _is_borne_out(row, head, grace) else {}
         agreed = min(own, sorted(asked.values())[(len(asked) - 1) // 2])
         return earliest if agreed + grace < time else time
 

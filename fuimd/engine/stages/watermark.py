@@ -264,8 +264,14 @@ def _bytes(row: Row) -> int:
 
 
 def _records_vouch_for(held: Row, later: Row) -> bool:
-    """Whether both records were written by the held basket's time, so that the later one is old news."""
-    return abs(held.time - _written(held)) <= FUTURE_TOLERANCE >= held.time - _written(later)
+    """Whether both records were written after the held basket's time, and its own within days.
+
+    It is then the later basket that is old, or from a clock that is behind.
+    """
+    return (
+        held.time - FUTURE_TOLERANCE <= min(_written(held), _written(later))
+        and _written(held) <= held.time + HORIZON
+    )
 
 
 def _saved(row: Row) -> HeldState:
