@@ -109,7 +109,7 @@ class Peers:
         self._shared: bool | None = None
         self._topic: Topic | None = None
         self._probed: bool | None = None
-        self._probed_at, self._has_said_it_waits = 0.0, False
+        self._probed_at, self._has_said_it_waits, self._has_said_it_lacks = 0.0, False, False
         self._tokens: list[str] = []
         self._reported: set[str] = set()
 
@@ -143,8 +143,29 @@ class Peers:
                 self._probed = probe(connection.clients, connection.factory, topic)
             self._probed_at = time.monotonic()
         self._shared = self._probed if shared is None else shared
+        self._shared = self._shared and not any(map(self._lacks_places, checkpoints.newest([0])))
         connection.status.shared = bool(self._shared)
         return self._shared
+
+    def _lacks_places(self, checkpoint: Checkpoint) -> bool:
+        """Whether the windows hold a store that only --history has named, so that it has no partition yet."""
+        if checkpoint.shard != WHOLE:
+            return False
+        details, kept_from = self._connection.job.checkpoints.details, checkpoint.pipeline.kept_from
+        heard = details(checkpoint, "store")
+        unheard = [
+            name
+            for name, last in details(checkpoint, "seeded").items()
+            if last > kept_from and name not in heard
+        ]
+        if unheard and not self._has_said_it_lacks:
+            self._has_said_it_lacks = True
+            log.warning(
+                "store %r has sent nothing since --history, so its partition is not known, and one instance "
+                "reads all partitions. Once every store has sent, change --share-partitions again",
+                unheard[0],
+            )
+        return bool(unheard)
 
     def refresh(self) -> None:
         connection = self._connection

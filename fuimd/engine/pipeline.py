@@ -143,6 +143,8 @@ class Pipeline:
         if row.outcome or (self._is_timed and row.time < self.horizon(row.key)):
             if row.is_revision:
                 self._withdraw(row, known, None)
+        elif self._assembly and row.basket and row.basket.lines is not None:  # A line from the quarantine.
+            self._assemble(self._assembly, row, None)
         elif row.position is not None or not (
             row.sale and self._is_copy(row, known, self._dedup.position(row))
         ):
@@ -320,10 +322,15 @@ class Pipeline:
     def _is_copy(self, row: Row, known: Standing | None, earlier: int | None) -> bool:
         """Whether it repeats a basket of the window, of the quarantine, or of the windows' seed."""
         is_seeded = NO_TIME < row.time < self._seeded_until
-        if is_seeded and not known and row.time < self._seeded_stores.get(row.clock, MAX_TIME):
+        if (
+            is_seeded
+            and (known is None or known.position is None)
+            and row.time < self._seeded_stores.get(row.clock, MAX_TIME)
+        ):
             if earlier is not None:
                 return row.revision is None
-            if not self._seed.by_id or row.time < self.horizon(row.key):
+            kept_from = self.horizon(row.key) if self._is_timed else self.windows.earliest_time(row.key)
+            if not self._seed.by_id or row.time < kept_from:
                 return True
         if row.time == NO_TIME or not row.sale or (row.basket and row.basket.lines is not None):
             return False

@@ -7,6 +7,7 @@ checkpoint is.
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from heapq import merge
 from itertools import chain
 from typing import NamedTuple
@@ -131,18 +132,20 @@ class Rebuild:
         def is_older(partition: int, offset: int) -> bool:
             return offset < first.get(partition, MAX_TIME)
 
+        in_input = cache(lambda: _in_input(scan(self._scratch(state, no_details()))))
         self._convert_assemblies(details, {}, lambda assembly: is_older(*assembly.place))
+        for name, each in self.details["open"].items():  # Its offset may be that of an earlier input topic.
+            if name not in details["open"] and not in_input()(Row(each.first, each.sale)):
+                details["open"][name] = replace(each, group=self._key(each.group, each.store))
         seed = Seed(MAX_TIME, by_id=True) if self._is_timed else Seed()
         pipeline = self._scratch(replace(state, seed=seed), details)
-        cancellations, is_in_input = [], None
+        cancellations = []
         for row in chain(rows, self._held()):
-            if row.offset == NOWHERE and not row.outcome:
-                is_in_input = is_in_input or _in_input(scan(self._scratch(state, no_details())))
             if not (is_older(row.partition, row.offset) and self._convert(row, keeps_place=False)):
                 continue
             if row.offset == NOWHERE and row.outcome:
                 cancellations.append(row)  # Taken first, it would outrank its own message in the input.
-            elif row.offset != NOWHERE or not (is_in_input and is_in_input(row)):
+            elif row.offset != NOWHERE or not in_input()(row):
                 pipeline.backfill(row)
         begins: dict[int, int] = {}
         for row, limit in scan(pipeline):
@@ -199,7 +202,8 @@ class Rebuild:
 
     def _key(self, key: str | None, store: str | None) -> str | None:
         group_by = self.factory.rules.group_by
-        return key if group_by == self.before.group_by else store if group_by == "store" else None
+        kept = key if group_by == self.before.group_by else None
+        return kept or (store if group_by == "store" else None)
 
     def _time(self, time: int, flags: int) -> int:
         local = self.factory.rules.local
@@ -266,7 +270,7 @@ class Rebuild:
         def converted(assembly: Assembly) -> Assembly:
             return replace(assembly, group=self._key(assembly.group, assembly.store))
 
-        into["open"] = {
+        into["open"] |= {
             name: converted(each) for name, each in self.details["open"].items() if is_wanted(each)
         }
         for name, block in self.details["closed"].items():
@@ -290,9 +294,11 @@ class Rebuild:
             added = sum(each.added for each in earlier)
             if not self._is_timed:
                 total = group.added
-                if earlier and not counts_from_the_start:
+                is_ahead = is_alike and earlier and earlier[0].pending < 0  # Its next rounds are published.
+                if earlier and (is_ahead or not counts_from_the_start):
                     total = earlier[0].pending if is_alike else added
-                group.pending, group.showing = total if rules.every.timed else total % rules.every.size, False
+                group.pending = total if rules.every.timed or is_ahead else total % rules.every.size
+                group.showing = False
                 continue
             group.added, group.showing = max(group.added, added), (name or None) in shown
             if not self.before.is_timed:

@@ -174,7 +174,9 @@ class Ledger:
         is_another = "every" in changes or (
             {"group_by", "window"} & changes and not _is_timed(commit.options)
         )
-        return not found["window"]["full"] and (is_damaged or is_another)
+        # A job that was shortened before its first round never had the longer reach.
+        was_young = "window" in self._changes(next(each for each in self.world.commits if each.rounds))
+        return not found["window"]["full"] and (is_damaged or is_another or was_young)
 
     def _places(self, key):
         """A count window has a place for each sale, in the order in which they were first sent."""

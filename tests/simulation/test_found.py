@@ -6,6 +6,8 @@ from fuimd.daemon.stored.checkpoint import CheckpointError
 from fuimd.model.units import iso_time
 from tests.engine.rig import Rig, Stamped, at, sale
 from tests.samples import write_lines
+from tests.simulation.cases import draw
+from tests.simulation.search import fault_in
 
 HOURLY = {"window": "1h", "every": "1h"}
 
@@ -137,21 +139,6 @@ def written(time, message):
     return Stamped(message, at(time))
 
 
-def test_an_update_does_not_overtake_its_original_behind_a_wrong_clock():
-    rig = Rig(2, **HOURLY)
-    rig.append(
-        written("10:01", sale("04-01 10:00", store="a")),
-        written("10:02", sale("10:01", store="a", revision=1)),
-    )
-    later = [
-        written(time, sale(time, store="a"))
-        for time in ("11:10", "11:11", "11:12", "13:01", "13:02", "13:03")
-    ]
-    rig.append(written("10:30", sale("10:01", store="a", revision=2)), *later, partition=1)
-    rig.wait("8s")
-    assert "late" not in rig.outcomes
-
-
 def test_a_clock_that_is_behind_does_not_get_a_new_jobs_delayed_sale_refused():
     rig = Rig(2, **HOURLY)
     rig.append(written("10:50", sale("10:10")), written("10:52", sale("02-01 10:01")))
@@ -172,3 +159,20 @@ def test_at_a_new_jobs_start_a_wrong_clock_does_not_hold_up_the_earliest_store()
     rig.append(written("10:20", sale("10:20", store="b")), partition=1)
     rig.wait("8s")
     assert "late" not in rig.outcomes
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1029, id="an update overtook its original behind a wrong clock"),
+        pytest.param(5211, id="--reread lost the lines that were in quarantine"),
+        pytest.param(6615, id="a shard that had not begun was late once shards were joined"),
+        pytest.param(6807, id="a change of grouping that reached one shard published the old key"),
+        pytest.param(7111, id="a cancellation brought a seeded sale back into a count window"),
+        pytest.param(8897, id="--reread lost open baskets after a failover"),
+        pytest.param(8905, id="shared partitions lost a store that only --history had named"),
+        pytest.param(13576, id="--reread repeated the rounds that a lagging mirror had published"),
+    ],
+)
+def test_a_fault_that_needs_the_whole_daemon(seed):
+    assert fault_in(draw(seed)) is None

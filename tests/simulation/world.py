@@ -149,6 +149,8 @@ class World(logging.Handler):
         """Until the job has caught up, and has then been quiet for a while."""
         case, scheduler, mishaps = self.case, self.scheduler, list(self.case.mishaps)
         last_arrival = max((each.arrival for each in case.messages), default=START)
+        # After a file, the first sales may be too few to tell the time, and wait for the feed to go idle.
+        patience = (8 if case.history_until else 3) * SECOND
         with self._installed():
             self._deliver()
             self._begin_late()
@@ -162,7 +164,7 @@ class World(logging.Handler):
                     self._deliver()
                     self.broker.expire()
                     waited = scheduler.now - max(began, self._committed_at, last_arrival)
-                    is_quiet = waited > 3 * SECOND and self._has_caught_up()
+                    is_quiet = waited > patience and self._has_caught_up()
                     if waited > 5 * MINUTE:
                         break
                 if mishaps and self._is_due(mishaps[0]):
@@ -288,6 +290,9 @@ class World(logging.Handler):
             self.broker.topics["baskets"][partition].trim(offset)
 
     def _compaction(self, _):
+        mirrored = max((n for n, each in enumerate(self.struck) if each.kind == "mirror"), default=-1)
+        if self.has_lagged and all(each.mishaps <= mirrored for each in self.commits):
+            return  # A failover needs the copy of its checkpoint uncompacted, until it has written its own.
         for name, logs in self.broker.topics.items():
             for log in logs if "cleanup.policy" in self.broker.configs[name] else ():
                 log.compact()

@@ -52,7 +52,8 @@ def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineStat
         for name, group in theirs["group"].items():
             if source.layout.group_by == factory.rules.group_by and not source.has_group(group):
                 continue
-            group = replace(group)
+            # A change of grouping may have reached only some shards, and then the others' keys are void.
+            group = replace(group) if source.layout.group_by == sources[-1].layout.group_by else GroupState()
             if not is_timed:
                 group.first = max(group.first, group.added + state.kept_from)
             elif len(sources) > 1 and not state.provisional:

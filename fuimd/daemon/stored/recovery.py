@@ -129,6 +129,7 @@ class Recovery:
             else:
                 are_alike = len({each.layout[:2] for each in self.sources}) == 1
                 stored = rebuild.rearranged(rows, keeps_places=are_alike)
+            self._wait_for_unbegun(stored.state)
         if self.has_moved:
             self._skip_published(stored, published(3 * len(stored.details["key"]) + 50))
         return Start(stored, is_as_stored and not self._is_copied)
@@ -264,6 +265,13 @@ class Recovery:
     def _lose_input(self, how: str) -> None:
         self._say("lose", f"input lost: {how}")
         self.has_lost_input = True
+
+    def _wait_for_unbegun(self, state: PipelineState) -> None:
+        """Where a shard had closed no round, its sales must not be late by the rounds of the others."""
+        begun = [each.stored.state for each in self.sources if not each.stored.state.provisional]
+        others = self.places.keys() - {number for each in begun for number in each.partitions}
+        if begun and self._layout.is_timed and not state.seed.until and others:
+            state.seed = Seed(max(each.last_end or 0 for each in begun), by_id=True)
 
     def _skip_published(self, stored: Stored, published: dict[str | None, tuple[int, int]]) -> None:
         """A mirror may have copied rounds without their checkpoint, or the other way round."""

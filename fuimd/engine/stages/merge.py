@@ -179,8 +179,8 @@ class PartitionBuffer:
         own = min([time, *(row.turn for row in islice(own_run, WITNESSES - 1))])
         asked, earliest = {head.clock: own}, own
         first = int(bool(self._runs) and self._runs[0] is head)
-        # A store's run may begin with an update, which has no say, so the nearest rows are asked too.
-        for row in (*islice(self._runs, first, first + _RUNS_SEEN), *near):
+        # A store's run may begin with an update, which has no say, so the nearest rows are asked first.
+        for row in (*near, *islice(self._runs, first, first + _RUNS_SEEN)):
             if len(asked) < _STORES_ASKED and row.clock not in asked and has_a_say(row):
                 earliest = min(earliest, row.turn)
                 asked |= {row.clock: row.turn} if row.time >= floor or _is_borne_out(row, head, grace) else {}

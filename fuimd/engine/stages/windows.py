@@ -145,6 +145,10 @@ class KeyedWindows:
                 self.load(None, batch.select(newest) if newest.start else batch)
                 keyed.waiting = []
 
+    def earliest_time(self, key: str | None) -> int:
+        segments = self._open[key].window.segments if key in self._open else []
+        return min((time for each in segments for time in each.time_span), default=0)
+
     def first(self, key: str | None) -> int:
         return self.states[key].first if key in self.states else 0
 
