@@ -172,6 +172,9 @@ def test_at_a_new_jobs_start_a_wrong_clock_does_not_hold_up_the_earliest_store()
         pytest.param(8897, id="--reread lost open baskets after a failover"),
         pytest.param(8905, id="shared partitions lost a store that only --history had named"),
         pytest.param(13576, id="--reread repeated the rounds that a lagging mirror had published"),
+        pytest.param(14694, id="the fastest shard closed the rounds of the joined window"),
+        pytest.param(14998, id="the rounds that a lagging mirror had published were not stored"),
+        pytest.param(16794, id="a round of joined shards did not wait for one that had not begun"),
     ],
 )
 def test_a_fault_that_needs_the_whole_daemon(seed):

@@ -56,7 +56,7 @@ def combine(sources: list[Source], factory: EngineFactory) -> tuple[PipelineStat
             group = replace(group) if source.layout.group_by == sources[-1].layout.group_by else GroupState()
             if not is_timed:
                 group.first = max(group.first, group.added + state.kept_from)
-            elif len(sources) > 1 and not state.provisional:
+            elif len(sources) > 1 and not state.provisional and group.since is not None:
                 group.closed = max(group.closed, state.last_end or 0)
             earlier = details["group"].get(name)
             shifts[name] = (

@@ -267,11 +267,13 @@ class Recovery:
         self.has_lost_input = True
 
     def _wait_for_unbegun(self, state: PipelineState) -> None:
-        """Where a shard had closed no round, its sales must not be late by the rounds of the others."""
+        """Where a shard had closed no round, its sales are not late, and the next round waits for them."""
         begun = [each.stored.state for each in self.sources if not each.stored.state.provisional]
         others = self.places.keys() - {number for each in begun for number in each.partitions}
-        if begun and self._layout.is_timed and not state.seed.until and others:
-            state.seed = Seed(max(each.last_end or 0 for each in begun), by_id=True)
+        if begun and others and self._layout.is_timed and state.last_end and state.clock.time:
+            time = min(state.clock.time, state.last_end + self._factory.rules.grace)
+            state.clock = replace(state.clock, time=time, anchor=time)
+            state.seed = state.seed if state.seed.until else Seed(state.last_end, by_id=True)
 
     def _skip_published(self, stored: Stored, published: dict[str | None, tuple[int, int]]) -> None:
         """A mirror may have copied rounds without their checkpoint, or the other way round."""
@@ -279,7 +281,8 @@ class Recovery:
         for key, (number, end) in published.items():
             own, group = details["key"].get(key or "") or KeyState(key, 0), details["group"].get(key or "")
             if number > own.round and (key is None) == (rules.group_by is None):
-                group = details["group"].setdefault(key or "", GroupState())
+                # A copy, since only what differs from the stored state is written.
+                group = details["group"][key or ""] = replace(group or GroupState())
                 details["key"][key or ""] = replace(own, round=number)
                 if rules.window.timed:
                     # The baskets of those rounds are still to be read, and none of them is late.
