@@ -10,6 +10,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
+from typing import Any
 
 import pandas as pd
 from kafka import KafkaConsumer, TopicPartition
@@ -36,7 +38,7 @@ _JOBS = (
     "chain_events --window 7d --every 1h",
 )
 _FUIMD = [sys.executable, "-m", "fuimd"]
-_LIMIT_SECONDS = 600
+_LIMIT_SECONDS, _TURNS = 600, 3
 _BACKLOG_DAYS, _SCALED_DAYS = 31, 35
 
 
@@ -44,7 +46,7 @@ def _importing_from(source: Path) -> dict[str, str]:
     return {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
 
 
-def _replay(source: Path, arguments: list[str]) -> tuple[list[object], float, int]:
+def _replay(source: Path, arguments: list[str]) -> tuple[Any, ...]:
     """Return each round's itemsets, the seconds and the peak megabytes."""
     done = execute(
         [*_FUIMD, "replay", *arguments, "--format", "json"], _importing_from(source), _LIMIT_SECONDS
@@ -62,17 +64,22 @@ def _replays(workloads: Workloads, before: Path, folder: Path) -> None:
         _replay(source, [str(sample), "--window", "42d", "--every", "3d", "--baseline", "42d"])
     table = Table(
         "Whole replays, as processes", "`fuimd replay`", "rounds", "0.2.0, seconds", "now", "ratio",
-        "0.2.0, peak MB", "now",
+        "its range", "0.2.0, peak MB", "now",
     )  # fmt: skip
     stages = {}
     for job in _JOBS:
         name, *options = job.split()
         if workloads.has(name):
             arguments = [str(workloads.csv(name)), *options]
-            old, new = _replay(before, arguments), _replay(ROOT, arguments)
-            if old[0] != new[0]:
+            turns = [[_replay(source, arguments) for source in (before, ROOT)] for _ in range(_TURNS)]
+            if any(old[0] != new[0] for old, new in turns):
                 raise SystemExit(f"The itemsets differ in {job}")
-            table.row(f"`{job}`", len(new[0]), old[1], new[1], old[1] / new[1], old[2], new[2])
+            seconds, peaks = (
+                [median(each[side][figure] for each in turns) for side in (0, 1)] for figure in (1, 2)
+            )
+            ratios = [old[1] / new[1] for old, new in turns]
+            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+            table.row(f"`{job}`", len(turns[0][1][0]), *seconds, median(ratios), spread, *peaks)
             stages[job] = run_in(ROOT, "job_stages.py", *arguments)
     table = Table("Seconds by stage, without start-up", "job", *stages[_JOBS[0]])
     for job, seconds in stages.items():

@@ -20,7 +20,7 @@ from fuimd.window.sums import EXACT_BELOW
 
 log = logging.getLogger(__name__)
 
-LEAST_SECONDS = 0.01
+LEAST_SECONDS = 0.003
 """A full search that is quicker than this is not worth the memory."""
 MOST_CHANGE = 0.3
 PATIENCE = 4.0
