@@ -8,7 +8,7 @@ ALL = "--min-utility 1 --format json"
 REPLAY = "replay stream.jsonl --format json --top-k 2"
 HOURLY = f"{REPLAY} --window 1h --every 1h"
 ALERTING = f"{HOURLY} --baseline 2h"
-SEASONAL = "--window 1h --every 1h --season 1h --baseline 3h --alert-p-value 1e-3"
+SEASONAL = "--window 1d --every 1d --season 1d --baseline 3d --alert-p-value 1e-3"
 
 # Name: (command, the form of its output).
 PLAIN = {

@@ -59,8 +59,8 @@ def stream(hours, per_hour, surge=range(0), seed=1):
 
 
 def sold_out():
-    """Milk is missing for two hours, and then sells again."""
-    baskets = stream(8.2, 60)
+    """With 60 baskets a day, milk is missing for two days, and then sells again."""
+    baskets = [each | {"ts": iso_time(START + n * 24 * HOUR // 60)} for n, each in enumerate(stream(8.2, 60))]
     for each in baskets[5 * 60 : 7 * 60]:
         each["items"] = [line | {"item": "jam"} if line["item"] == "milk" else line for line in each["items"]]
     return baskets

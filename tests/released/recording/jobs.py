@@ -42,7 +42,7 @@ def scenarios():
     surging = stream(11.6, 60, surge={4, 5, 10})
     merged = {"window": 40, "every": 20, "idle_timeout": "1s", "kafka_option": {"compression_type": "gzip"}}
     # A drop is open at the takeover, and an order from before it is revised after it.
-    seasonal = {"window": "1h", "every": "1h", "season": "1h", "baseline": "3h", "idle_timeout": "1d"}
+    seasonal = {"window": "1d", "every": "1d", "season": "1d", "baseline": "3d", "idle_timeout": "1d"}
     orders = [each | {"revision": 1} for each in sold_out()]
     drops = _scenario("drops", seasonal | {"drops": "on", "alert_p_value": 1e-3}, 1, orders, 400)
     drops.after.insert(0, orders[380] | {"revision": 2, "items": orders[0]["items"]})
