@@ -191,6 +191,8 @@ def test_a_night_without_sales_is_not_searched_again_and_gives_the_same_rounds(m
         for number, each in enumerate(kits(5, 800))
     ]
 
+    monkeypatch.setattr("fuimd.miner.incremental.LEAST_SECONDS", float("inf"))  # Else the clock may decide.
+
     def rounds():
         engine = fuimd.Engine(window="1d", every="2h", baseline="1d")
         return [each for one in stream for each in engine.push(one) if isinstance(each, fuimd.Round)]

@@ -269,7 +269,12 @@ class Recovery:
     def _wait_for_unbegun(self, state: PipelineState) -> None:
         """Where a shard had closed no round, its sales are not late, and the next round waits for them."""
         begun = [each.stored.state for each in self.sources if not each.stored.state.provisional]
-        others = self.places.keys() - {number for each in begun for number in each.partitions}
+        # A partition that is new or empty has no sales from before those rounds.
+        known = max(each.checkpoint.input_partitions or 0 for each in self.found)
+        others = {
+            each for each in self.places if each < known and self.input.end[each] > self.input.first[each]
+        }
+        others -= {number for each in begun for number in each.partitions}
         if begun and others and self._layout.is_timed and state.last_end and state.clock.time:
             time = min(state.clock.time, state.last_end + self._factory.rules.grace)
             state.clock = replace(state.clock, time=time, anchor=time)
