@@ -38,7 +38,7 @@ _JOBS = (
     "chain_events --window 7d --every 1h",
 )
 _FUIMD = [sys.executable, "-m", "fuimd"]
-_LIMIT_SECONDS, _TURNS = 600, 3
+_LIMIT_SECONDS, _TURNS = 600, 2
 _BACKLOG_DAYS, _SCALED_DAYS = 31, 35
 
 
