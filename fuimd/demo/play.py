@@ -150,7 +150,10 @@ def _all_committed(admin: Any, settings: Settings, reader: Any) -> bool:
     partitions = [
         TopicPartition(settings.input_topic, number) for number in (source.partitions if source else ())
     ]
-    committed = admin.list_group_offsets(settings.group_id)[settings.group_id]
+    try:
+        committed = admin.list_group_offsets(settings.group_id)[settings.group_id]
+    except errors.RetriableError:  # A new broker has no coordinator for the group yet.
+        return False
     if any(
         end and (each not in committed or committed[each].offset < end)
         for each, end in reader.end_offsets(partitions).items()
